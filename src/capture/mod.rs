@@ -1,0 +1,1 @@
+//! Capture files: writing, reading, dissection and audit.

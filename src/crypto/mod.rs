@@ -1,0 +1,1 @@
+//! Authentication, key derivation and NAS security.

@@ -1,0 +1,245 @@
+//! Packet data connections: what a subscriber may have, and the bearers that carry it.
+
+use std::fmt;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use std::str::FromStr;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Invalid, Msisdn, keywords, serde_as_text};
+
+/// An access point name (TS 23.003 9.1), in lower case since case means nothing in one.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Apn(std::sync::Arc<str>);
+
+impl Apn {
+    /// Each label after its length, as NAS and GTP carry it.
+    pub fn to_labels(&self) -> Vec<u8> {
+        let label = |label| std::iter::once(str::len(label) as u8).chain(label.bytes());
+        self.0.split('.').flat_map(label).collect()
+    }
+
+    pub fn from_labels(mut octets: &[u8]) -> Result<Self, Invalid> {
+        let mut labels = Vec::new();
+        while let Some((&length, rest)) = octets.split_first() {
+            let label;
+            (label, octets) = rest
+                .split_at_checked(length.into())
+                .ok_or(Invalid("a label runs past the end of the APN"))?;
+            labels.push(String::from_utf8_lossy(label));
+        }
+        labels.join(".").parse()
+    }
+
+    /// Without any `.mncNNN.mccNNN.gprs`.
+    pub fn network_id(&self) -> &str {
+        let operator = self.0.rfind(".mnc").filter(|_| self.0.ends_with(".gprs"));
+        &self.0[..operator.unwrap_or(self.0.len())]
+    }
+
+    /// In a subscription, `*` stands for any APN (TS 23.003 9.2).
+    pub fn is_wildcard(&self) -> bool {
+        &*self.0 == "*"
+    }
+}
+
+impl Default for Apn {
+    fn default() -> Self {
+        Self("internet".into())
+    }
+}
+
+impl FromStr for Apn {
+    type Err = Invalid;
+
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        let is_label = |label: &str| {
+            (1..=63).contains(&label.len())
+                && label.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte))
+        };
+        if text == "*" || text.len() < 100 && text.split('.').all(is_label) {
+            Ok(Self(text.to_ascii_lowercase().into()))
+        } else {
+            Err(Invalid("an APN is up to 99 letters, digits, hyphens and dots"))
+        }
+    }
+}
+
+impl fmt::Display for Apn {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&self.0)
+    }
+}
+
+serde_as_text!(Apn);
+
+/// An EPS bearer identity, which S1AP calls the E-RAB ID.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Ebi(pub u8);
+
+impl Ebi {
+    /// Those that an MME may assign (TS 24.007 11.2.3.1.5).
+    pub fn assignable() -> impl Iterator<Item = Self> {
+        (5..=15).map(Self)
+    }
+}
+
+/// A tunnel endpoint identifier.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Teid(pub u32);
+
+/// The receiving end of a GTP tunnel.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Tunnel {
+    pub address: IpAddr,
+    pub teid: Teid,
+}
+
+/// A QoS class identifier (TS 23.203 6.1.7).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Qci(pub u8);
+
+/// Allocation and retention priority.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Arp {
+    /// From 1, the highest, to 15.
+    pub priority: u8,
+    pub may_preempt: bool,
+    pub preemptable: bool,
+}
+
+/// Maximum bit rates, in bits a second.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Ambr {
+    pub uplink: u64,
+    pub downlink: u64,
+}
+
+impl Default for Ambr {
+    fn default() -> Self {
+        Self { uplink: 1_000_000_000, downlink: 1_000_000_000 }
+    }
+}
+
+/// The rates of a bearer with a guaranteed bit rate.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Gbr {
+    pub maximum: Ambr,
+    pub guaranteed: Ambr,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct BearerQos {
+    pub qci: Qci,
+    pub arp: Arp,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub gbr: Option<Gbr>,
+}
+
+impl Default for BearerQos {
+    /// Best effort, in a class that srsENB's example configuration has.
+    fn default() -> Self {
+        let arp = Arp { priority: 8, may_preempt: false, preemptable: true };
+        Self { qci: Qci(9), arp, gbr: None }
+    }
+}
+
+keywords! {
+    /// The numbers are those of NAS and GTP.
+    PdnType {
+        Ipv4 = 1 => "ipv4",
+        Ipv6 = 2 => "ipv6",
+        Ipv4v6 = 3 => "ipv4v6",
+    }
+}
+
+/// A UE's addresses on one connection. An IPv6 one is a /64 prefix and an interface identifier.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum PdnAddress {
+    V4(Ipv4Addr),
+    V6(Ipv6Addr),
+    V4v6(Ipv4Addr, Ipv6Addr),
+}
+
+impl PdnAddress {
+    pub fn new(v4: Option<Ipv4Addr>, v6: Option<Ipv6Addr>) -> Option<Self> {
+        match (v4, v6) {
+            (Some(v4), Some(v6)) => Some(Self::V4v6(v4, v6)),
+            _ => v4.map(Self::V4).or(v6.map(Self::V6)),
+        }
+    }
+
+    pub fn v4(self) -> Option<Ipv4Addr> {
+        match self {
+            Self::V4(v4) | Self::V4v6(v4, _) => Some(v4),
+            Self::V6(_) => None,
+        }
+    }
+
+    pub fn v6(self) -> Option<Ipv6Addr> {
+        match self {
+            Self::V6(v6) | Self::V4v6(_, v6) => Some(v6),
+            Self::V4(_) => None,
+        }
+    }
+
+    pub fn pdn_type(self) -> PdnType {
+        match self {
+            Self::V4(_) => PdnType::Ipv4,
+            Self::V6(_) => PdnType::Ipv6,
+            Self::V4v6(..) => PdnType::Ipv4v6,
+        }
+    }
+}
+
+impl fmt::Display for PdnAddress {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::V4(v4) => v4.fmt(f),
+            Self::V6(v6) => v6.fmt(f),
+            Self::V4v6(v4, v6) => write!(f, "{v4} {v6}"),
+        }
+    }
+}
+
+/// What a subscriber may have on one APN.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ApnProfile {
+    pub apn: Apn,
+    pub pdn_type: PdnType,
+    pub qos: BearerQos,
+    pub ambr: Ambr,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub static_ipv4: Option<Ipv4Addr>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub static_ipv6: Option<Ipv6Addr>,
+}
+
+impl ApnProfile {
+    pub fn new(apn: Apn) -> Self {
+        Self {
+            apn,
+            pdn_type: PdnType::Ipv4v6,
+            qos: BearerQos::default(),
+            ambr: Ambr::default(),
+            static_ipv4: None,
+            static_ipv6: None,
+        }
+    }
+}
+
+/// What the HSS tells an MME about a subscriber (TS 29.272 7.3.2).
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Subscription {
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub msisdn: Option<Msisdn>,
+    pub ambr: Ambr,
+    /// The first is the default.
+    pub apns: Vec<ApnProfile>,
+}
+
+impl Default for Subscription {
+    fn default() -> Self {
+        Self { msisdn: None, ambr: Ambr::default(), apns: vec![ApnProfile::new(Apn::default())] }
+    }
+}

@@ -1,0 +1,1 @@
+//! The mobility management entity.

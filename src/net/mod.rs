@@ -1,0 +1,1 @@
+//! Sockets, devices, and the tasks that drive the state machines.

@@ -1,0 +1,1 @@
+//! A simulated eNB, UE and USIM.

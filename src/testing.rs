@@ -1,0 +1,60 @@
+//! What tests of any module share. Those in `tests/` include this file too.
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+/// Says that the calling test is skipped for want of `what`. Under `CI=true` that is a failure.
+pub fn skip(what: &str) {
+    let thread = std::thread::current();
+    let test = thread.name().unwrap_or("a test");
+    assert!(std::env::var("CI").as_deref() != Ok("true"), "{test} needs {what}");
+    // Not `eprintln!`, which the harness hides when a test passes.
+    let _ = writeln!(std::io::stderr(), "SKIPPED {test}: it needs {what}");
+}
+
+/// A path within the project.
+pub fn project(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+/// A file of the reference material in `../shared`, or else [`skip`].
+pub fn shared(path: &str) -> Option<PathBuf> {
+    let found = Some(project("../shared").join(path)).filter(|path| path.exists());
+    found.or_else(|| missing(&format!("../shared/{path}")))
+}
+
+/// A program on the `PATH`, or else [`skip`].
+pub fn tool(name: &str) -> Option<std::process::Command> {
+    let path = std::env::var_os("PATH").unwrap_or_default();
+    let found = std::env::split_paths(&path).map(|dir| dir.join(name)).find(|path| path.is_file());
+    found.map(std::process::Command::new).or_else(|| missing(name))
+}
+
+fn missing<T>(what: &str) -> Option<T> {
+    skip(what);
+    None
+}
+
+/// The entries of one section of `../shared/vectors.json`, or else [`skip`].
+pub fn vectors(section: &str) -> Option<Vec<serde_json::Value>> {
+    let text = std::fs::read_to_string(shared("vectors.json")?).unwrap();
+    let all: serde_json::Value = serde_json::from_str(&text).unwrap();
+    let entries = all[section].as_array().unwrap().clone();
+    assert!(!entries.is_empty(), "vectors.json has no {section} entry");
+    Some(entries)
+}
+
+/// Octets from a literal, in which white space is free.
+pub fn octets(hex: &str) -> Vec<u8> {
+    hex::decode(hex.split_whitespace().collect::<String>()).unwrap()
+}
+
+/// Settings for a property test that runs the same `cases` every time.
+pub fn seeded(cases: u32) -> proptest::test_runner::Config {
+    proptest::test_runner::Config {
+        cases,
+        rng_seed: proptest::test_runner::RngSeed::Fixed(0x1ac06),
+        failure_persistence: None,
+        ..Default::default()
+    }
+}

@@ -1,0 +1,112 @@
+//! Time and chance, as the state machines are handed them.
+
+use std::collections::BTreeMap;
+use std::ops::{Add, Sub};
+use std::time::Duration;
+
+/// The random source of a state machine: seeded by the system in a server, by a number in a test.
+pub type Rng = rand_chacha::ChaCha12Rng;
+
+/// A moment, in microseconds since the Unix epoch. It never runs backwards within a process.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Time(u64);
+
+impl Time {
+    pub const EPOCH: Self = Self(0);
+
+    pub fn since_epoch(self) -> Duration {
+        Duration::from_micros(self.0)
+    }
+}
+
+fn micros(duration: Duration) -> u64 {
+    duration.as_micros().try_into().unwrap_or(u64::MAX)
+}
+
+impl Add<Duration> for Time {
+    type Output = Self;
+
+    fn add(self, duration: Duration) -> Self {
+        Self(self.0.saturating_add(micros(duration)))
+    }
+}
+
+impl Sub<Duration> for Time {
+    type Output = Self;
+
+    fn sub(self, duration: Duration) -> Self {
+        Self(self.0.saturating_sub(micros(duration)))
+    }
+}
+
+impl Sub for Time {
+    type Output = Duration;
+
+    /// Zero where `earlier` is in fact later.
+    fn sub(self, earlier: Self) -> Duration {
+        Duration::from_micros(self.0.saturating_sub(earlier.0))
+    }
+}
+
+/// Running timers, each known by a key. Starting one that runs restarts it.
+#[derive(Clone, Debug)]
+pub struct Timers<K> {
+    deadlines: BTreeMap<K, Time>,
+    order: std::collections::BTreeSet<(Time, K)>,
+}
+
+impl<K> Default for Timers<K> {
+    fn default() -> Self {
+        Self { deadlines: BTreeMap::new(), order: Default::default() }
+    }
+}
+
+impl<K: Ord + Copy> Timers<K> {
+    pub fn start(&mut self, key: K, deadline: Time) {
+        if let Some(old) = self.deadlines.insert(key, deadline) {
+            self.order.remove(&(old, key));
+        }
+        self.order.insert((deadline, key));
+    }
+
+    pub fn stop(&mut self, key: K) {
+        if let Some(deadline) = self.deadlines.remove(&key) {
+            self.order.remove(&(deadline, key));
+        }
+    }
+
+    pub fn is_running(&self, key: K) -> bool {
+        self.deadlines.contains_key(&key)
+    }
+
+    pub fn next_deadline(&self) -> Option<Time> {
+        self.order.first().map(|&(deadline, _)| deadline)
+    }
+
+    /// Stops and returns the earliest timer that is due.
+    pub fn pop_expired(&mut self, now: Time) -> Option<K> {
+        let &(_, key) = self.order.first().filter(|(deadline, _)| *deadline <= now)?;
+        self.stop(key);
+        Some(key)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn timers_expire_in_order_and_once() {
+        let at = |seconds| Time::EPOCH + Duration::from_secs(seconds);
+        let mut timers = Timers::default();
+        timers.start('a', at(1));
+        timers.start('b', at(2));
+        timers.start('c', at(3));
+        timers.start('a', at(4));
+        timers.stop('c');
+        assert_eq!(timers.next_deadline(), Some(at(2)));
+        assert_eq!(timers.pop_expired(at(1)), None);
+        let expired: Vec<_> = std::iter::from_fn(|| timers.pop_expired(at(9))).collect();
+        assert_eq!(expired, ['b', 'a']);
+    }
+}
