@@ -1,0 +1,118 @@
+//! The mobility management messages that an MME and a UE act on (TS 24.301 8.2).
+
+use bytes::Bytes;
+
+use super::layout::Layout;
+use super::typed::{Fields, arrange, layout, messages};
+use super::value::*;
+use super::{DecodeError, EmmCause, Frame, Header, Ie};
+use crate::codec::Error;
+use crate::ident::{Autn, Auts, Direction, Guti, Ksi, MTmsi, Rand, Res, Tai};
+
+messages! {
+    /// A plain EMM message.
+    Emm in Layout::EMM {
+        0x41 => AttachRequest(
+            attach_type: AttachType,
+            ksi: Ksi,
+            identity: EpsIdentity,
+            ue_network_capability: UeNetworkCapability,
+            esm: Bytes
+        ) [
+            0x50 additional_guti: Guti,
+            0x52 last_visited_tai: Tai,
+            0x5c drx: DrxParameter,
+            0x31 ms_network_capability: MsNetworkCapability,
+            0xf0 additional_update_type: AdditionalUpdateType,
+            0x6f additional_security_capability: Bytes,
+        ]
+        0x42 => AttachAccept(result: AttachResult, t3412: GprsTimer, tai_list: TaiList, esm: Bytes) [
+            0x50 guti: Guti,
+            0x13 lai: Lai,
+            0x23 ms_identity: MobileIdentity,
+            0x53 cause: EmmCause,
+            0x17 t3402: GprsTimer,
+            0x64 network_features: NetworkFeatures,
+            0xf0 additional_update_result: AdditionalUpdateResult,
+            0x5e t3412_extended: GprsTimer3,
+        ]
+        0x43 => AttachComplete(esm: Bytes) []
+        0x44 => AttachReject(cause: EmmCause) [
+            0x78 esm: Bytes,
+            0x5f t3346: GprsTimer,
+            0x16 t3402: GprsTimer,
+        ]
+        /// The form that a UE sends.
+        0x45 Uplink => DetachRequest(detach_type: DetachType, ksi: Ksi, identity: EpsIdentity) []
+        /// The form of Detach request that the network sends.
+        0x45 Downlink => NetworkDetachRequest(detach_type: NetworkDetachType) [0x53 cause: EmmCause]
+        0x46 => DetachAccept() []
+        0x48 => TrackingAreaUpdateRequest(update_type: UpdateType, ksi: Ksi, old_guti: Guti) [
+            0x50 additional_guti: Guti,
+            0x58 ue_network_capability: UeNetworkCapability,
+            0x52 last_visited_tai: Tai,
+            0x5c drx: DrxParameter,
+            0xa0 radio_capability_update_needed: bool,
+            0x57 bearer_status: BearerStatus,
+            0x31 ms_network_capability: MsNetworkCapability,
+            0xf0 additional_update_type: AdditionalUpdateType,
+            0x6f additional_security_capability: Bytes,
+        ]
+        0x49 => TrackingAreaUpdateAccept(result: UpdateResult) [
+            0x5a t3412: GprsTimer,
+            0x50 guti: Guti,
+            0x54 tai_list: TaiList,
+            0x57 bearer_status: BearerStatus,
+            0x13 lai: Lai,
+            0x23 ms_identity: MobileIdentity,
+            0x53 cause: EmmCause,
+            0x17 t3402: GprsTimer,
+            0x64 network_features: NetworkFeatures,
+            0xf0 additional_update_result: AdditionalUpdateResult,
+            0x5e t3412_extended: GprsTimer3,
+        ]
+        0x4a => TrackingAreaUpdateComplete() []
+        0x4b => TrackingAreaUpdateReject(cause: EmmCause) [0x5f t3346: GprsTimer]
+        0x4c => ExtendedServiceRequest(service_type: ServiceType, ksi: Ksi, m_tmsi: MTmsi) [
+            0x57 bearer_status: BearerStatus,
+        ]
+        0x4e => ServiceReject(cause: EmmCause) [0x5b t3442: GprsTimer, 0x5f t3346: GprsTimer]
+        0x50 => GutiReallocationCommand(guti: Guti) [0x54 tai_list: TaiList]
+        0x51 => GutiReallocationComplete() []
+        0x52 => AuthenticationRequest(ksi: Ksi, rand: Rand, autn: Autn) []
+        0x53 => AuthenticationResponse(res: Res) []
+        0x54 => AuthenticationReject() []
+        0x55 => IdentityRequest(identity_type: IdentityType) []
+        0x56 => IdentityResponse(identity: MobileIdentity) []
+        0x5c => AuthenticationFailure(cause: EmmCause) [0x30 auts: Auts]
+        0x5d => SecurityModeCommand(
+            algorithms: Algorithms,
+            ksi: Ksi,
+            replayed_capability: UeSecurityCapability
+        ) [
+            0xc0 imeisv_request: bool,
+            0x4f hash_mme: [u8; 8],
+            0x6f replayed_additional_capability: Bytes,
+        ]
+        0x5e => SecurityModeComplete() [0x23 imeisv: Imeisv, 0x79 replayed_message: Bytes]
+        0x5f => SecurityModeReject(cause: EmmCause) []
+        0x60 => EmmStatus(cause: EmmCause) []
+        0x61 => EmmInformation() [0x43 full_name: NetworkName, 0x45 short_name: NetworkName]
+        0x62 => DownlinkNasTransport(container: Bytes) []
+        0x63 => UplinkNasTransport(container: Bytes) []
+    }
+}
+
+impl Emm {
+    /// Reads a plain message that travelled in `direction`.
+    pub fn decode(octets: &[u8], direction: Direction) -> Result<Self, DecodeError> {
+        match Header::decode(octets)? {
+            Header::Emm { .. } => Self::from_frame(&Frame::decode(octets, direction)?),
+            Header::Esm { .. } => Err(Error::new("Protocol discriminator", 0, "not EMM").into()),
+        }
+    }
+
+    pub fn encode(&self) -> Vec<u8> {
+        self.to_frame(Header::Emm { message_type: self.layout().message_type }).encode()
+    }
+}

@@ -1,0 +1,189 @@
+//! The two encodings of who a UE is, which number their types differently.
+
+use std::fmt;
+use std::str::FromStr;
+
+use bytes::Bytes;
+
+use super::{Value, first};
+use crate::ident::{
+    Gummei, Guti, Imsi, Invalid, LongId, MTmsi, MmeCode, MmeGroup, Plmn, SubscriberId, tbcd,
+};
+
+const IMSI: u8 = 1;
+const TMSI: u8 = 4;
+const GUTI: u8 = 6;
+const ODD: u8 = 0b1000;
+const WRONG_TYPE: Invalid = Invalid("the type of identity is not allowed here");
+
+fn identity_type(octets: &[u8]) -> Result<u8, Invalid> {
+    u8::read(octets).map(|octet| octet & 7)
+}
+
+fn read_digits<T: FromStr<Err = Invalid>>(octets: &[u8]) -> Result<T, Invalid> {
+    tbcd::digits(tbcd::nibbles(octets).skip(1))?.parse()
+}
+
+fn write_digits(identity_type: u8, digits: &str) -> Bytes {
+    let head = if digits.len() % 2 == 1 { identity_type | ODD } else { identity_type };
+    tbcd::pack(std::iter::once(head).chain(tbcd::values(digits))).into()
+}
+
+/// The identity of a handset, which `Debug` hides.
+macro_rules! equipment {
+    ($(#[$doc:meta])* $type:ident, $digits:pat, $rule:literal) => {
+        $(#[$doc])*
+        #[derive(Clone, PartialEq, Eq, Hash)]
+        pub struct $type(String);
+
+        impl $type {
+            pub fn digits(&self) -> &str {
+                &self.0
+            }
+        }
+
+        impl FromStr for $type {
+            type Err = Invalid;
+
+            fn from_str(text: &str) -> Result<Self, Invalid> {
+                let valid = matches!(text.len(), $digits) && text.bytes().all(|it| it.is_ascii_digit());
+                valid.then(|| Self(text.into())).ok_or(Invalid($rule))
+            }
+        }
+
+        impl fmt::Debug for $type {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.write_str(concat!(stringify!($type), "(..)"))
+            }
+        }
+    };
+}
+
+equipment! {
+    /// TS 23.003 6.2.1.
+    Imei, 14 | 15, "an IMEI is 14 or 15 decimal digits"
+}
+
+equipment! {
+    /// TS 23.003 6.2.2. Some UEs send only 15 of its 16 digits.
+    Imeisv, 15 | 16, "an IMEISV is 16 decimal digits"
+}
+
+/// The EPS mobile identity (TS 24.301 9.9.3.12).
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum EpsIdentity {
+    /// An IMSI, or our long identity.
+    Subscriber(SubscriberId),
+    Guti(Guti),
+    Imei(Imei),
+}
+
+impl Value for EpsIdentity {
+    fn read(octets: &[u8]) -> Result<Self, Invalid> {
+        match identity_type(octets)? {
+            GUTI => Guti::read(octets).map(Self::Guti),
+            3 => read_digits(octets).map(Self::Imei),
+            _ => SubscriberId::read(octets).map(Self::Subscriber),
+        }
+    }
+
+    fn write(&self) -> Bytes {
+        match self {
+            Self::Subscriber(id) => id.write(),
+            Self::Guti(guti) => guti.write(),
+            Self::Imei(imei) => write_digits(3, imei.digits()),
+        }
+    }
+}
+
+/// The mobile identity (TS 24.008 10.5.1.4).
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum MobileIdentity {
+    None,
+    /// An IMSI, or our long identity.
+    Subscriber(SubscriberId),
+    Imei(Imei),
+    Imeisv(Imeisv),
+    Tmsi(MTmsi),
+}
+
+impl Value for MobileIdentity {
+    fn read(octets: &[u8]) -> Result<Self, Invalid> {
+        match identity_type(octets)? {
+            0 => Ok(Self::None),
+            2 => read_digits(octets).map(Self::Imei),
+            3 => Imeisv::read(octets).map(Self::Imeisv),
+            TMSI => MTmsi::read(octets).map(Self::Tmsi),
+            _ => SubscriberId::read(octets).map(Self::Subscriber),
+        }
+    }
+
+    fn write(&self) -> Bytes {
+        match self {
+            Self::None => [0; 3].write(),
+            Self::Subscriber(id) => id.write(),
+            Self::Imei(imei) => write_digits(2, imei.digits()),
+            Self::Imeisv(imeisv) => imeisv.write(),
+            Self::Tmsi(tmsi) => tmsi.write(),
+        }
+    }
+}
+
+impl Value for SubscriberId {
+    fn read(octets: &[u8]) -> Result<Self, Invalid> {
+        match identity_type(octets)? {
+            IMSI => read_digits::<Imsi>(octets).map(Self::Imsi),
+            LongId::TYPE => LongId::from_nas(octets).map(Self::Long),
+            _ => Err(WRONG_TYPE),
+        }
+    }
+
+    fn write(&self) -> Bytes {
+        match self {
+            Self::Imsi(imsi) => write_digits(IMSI, &imsi.digits()),
+            Self::Long(long) => Bytes::copy_from_slice(long.as_nas()),
+        }
+    }
+}
+
+impl Value for Imeisv {
+    fn read(octets: &[u8]) -> Result<Self, Invalid> {
+        if identity_type(octets)? == 3 { read_digits(octets) } else { Err(WRONG_TYPE) }
+    }
+
+    fn write(&self) -> Bytes {
+        write_digits(3, self.digits())
+    }
+}
+
+impl Value for MTmsi {
+    fn read(octets: &[u8]) -> Result<Self, Invalid> {
+        let [head, tmsi @ ..] = first::<5>(octets)?;
+        (head & 7 == TMSI).then_some(Self(u32::from_be_bytes(tmsi))).ok_or(WRONG_TYPE)
+    }
+
+    fn write(&self) -> Bytes {
+        [&[0xf0 | TMSI][..], &self.0.to_be_bytes()].concat().into()
+    }
+}
+
+impl Value for Guti {
+    fn read(octets: &[u8]) -> Result<Self, Invalid> {
+        if identity_type(octets)? != GUTI {
+            return Err(WRONG_TYPE);
+        }
+        let [_, a, b, c, high, low, code, m_tmsi @ ..] = first::<11>(octets)?;
+        let gummei = Gummei {
+            plmn: Plmn::from_nas([a, b, c])?,
+            group: MmeGroup(u16::from_be_bytes([high, low])),
+            code: MmeCode(code),
+        };
+        Ok(Self { gummei, m_tmsi: MTmsi(u32::from_be_bytes(m_tmsi)) })
+    }
+
+    fn write(&self) -> Bytes {
+        let Gummei { plmn, group, code } = self.gummei;
+        let (group, m_tmsi) = (group.0.to_be_bytes(), self.m_tmsi.0.to_be_bytes());
+        [&[0xf0 | GUTI][..], &plmn.to_nas(), &group, &[code.0], &m_tmsi].concat().into()
+    }
+}

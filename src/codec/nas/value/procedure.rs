@@ -1,0 +1,199 @@
+//! The small values that say which variant of a procedure is meant.
+
+use bytes::Bytes;
+
+use super::Value;
+use crate::ident::{Invalid, PagingDrx, PdnType, code_points};
+
+code_points! {
+    /// TS 24.301 9.9.3.11.
+    AttachType(u8) {
+        EPS = 1 "EPS attach",
+        COMBINED = 2 "combined EPS/IMSI attach",
+        RLOS = 3 "EPS RLOS attach",
+        EMERGENCY = 6 "EPS emergency attach",
+    }
+}
+
+code_points! {
+    /// 9.9.3.10.
+    AttachResult(u8) {
+        EPS_ONLY = 1 "EPS only",
+        COMBINED = 2 "combined EPS/IMSI attach",
+    }
+}
+
+code_points! {
+    /// 9.9.3.7, from the UE.
+    DetachKind(u8) {
+        EPS = 1 "EPS detach",
+        IMSI = 2 "IMSI detach",
+        COMBINED = 3 "combined EPS/IMSI detach",
+    }
+}
+
+code_points! {
+    /// 9.9.3.7, from the network.
+    NetworkDetachType(u8) {
+        REATTACH_REQUIRED = 1 "re-attach required",
+        REATTACH_NOT_REQUIRED = 2 "re-attach not required",
+        IMSI = 3 "IMSI detach",
+    }
+}
+
+code_points! {
+    /// 9.9.3.14.
+    UpdateKind(u8) {
+        TA = 0 "TA updating",
+        COMBINED = 1 "combined TA/LA updating",
+        COMBINED_WITH_IMSI_ATTACH = 2 "combined TA/LA updating with IMSI attach",
+        PERIODIC = 3 "periodic updating",
+    }
+}
+
+code_points! {
+    /// 9.9.3.13.
+    UpdateResult(u8) {
+        TA = 0 "TA updated",
+        COMBINED = 1 "combined TA/LA updated",
+        TA_WITH_ISR = 4 "TA updated and ISR activated",
+        COMBINED_WITH_ISR = 5 "combined TA/LA updated and ISR activated",
+    }
+}
+
+code_points! {
+    /// 9.9.3.0A.
+    AdditionalUpdateResult(u8) {
+        NONE = 0 "no additional information",
+        CSFB_NOT_PREFERRED = 1 "CS fallback not preferred",
+        SMS_ONLY = 2 "SMS only",
+    }
+}
+
+code_points! {
+    /// 9.9.3.27.
+    ServiceType(u8) {
+        ORIGINATING_CSFB = 0 "mobile originating CS fallback",
+        TERMINATING_CSFB = 1 "mobile terminating CS fallback",
+        EMERGENCY_CSFB = 2 "mobile originating CS fallback emergency call",
+        PACKET_SERVICES = 8 "packet services via S1",
+    }
+}
+
+code_points! {
+    /// 9.9.3.17.
+    IdentityType(u8) {
+        IMSI = 1 "IMSI",
+        IMEI = 2 "IMEI",
+        IMEISV = 3 "IMEISV",
+        TMSI = 4 "TMSI",
+    }
+}
+
+code_points! {
+    /// 9.9.4.14.
+    RequestType(u8) {
+        INITIAL = 1 "initial request",
+        HANDOVER = 2 "handover",
+        RLOS = 3 "RLOS",
+        EMERGENCY = 4 "emergency",
+        EMERGENCY_HANDOVER = 6 "handover of emergency bearer services",
+    }
+}
+
+code_points! {
+    /// 9.9.4.10. One that is not IP is refused with a cause of its own, so it has to decode.
+    RequestedPdnType(u8) {
+        IPV4 = 1 "IPv4",
+        IPV6 = 2 "IPv6",
+        IPV4V6 = 3 "IPv4v6",
+        NON_IP = 5 "non IP",
+        ETHERNET = 6 "Ethernet",
+    }
+}
+
+impl RequestedPdnType {
+    pub fn ip(self) -> Option<PdnType> {
+        PdnType::ALL.iter().copied().find(|&known| self == known.into())
+    }
+}
+
+impl From<PdnType> for RequestedPdnType {
+    fn from(pdn_type: PdnType) -> Self {
+        Self(pdn_type as u8)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct DetachType {
+    pub kind: DetachKind,
+    pub switch_off: bool,
+}
+
+impl Value for DetachType {
+    fn read(octets: &[u8]) -> Result<Self, Invalid> {
+        u8::read(octets).map(|half| Self { kind: DetachKind(half & 7), switch_off: half & 8 != 0 })
+    }
+
+    fn write(&self) -> Bytes {
+        (u8::from(self.switch_off) << 3 | self.kind.0).write()
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct UpdateType {
+    pub kind: UpdateKind,
+    /// The UE wants its bearers set up.
+    pub active: bool,
+}
+
+impl Value for UpdateType {
+    fn read(octets: &[u8]) -> Result<Self, Invalid> {
+        u8::read(octets).map(|half| Self { kind: UpdateKind(half & 7), active: half & 8 != 0 })
+    }
+
+    fn write(&self) -> Bytes {
+        (u8::from(self.active) << 3 | self.kind.0).write()
+    }
+}
+
+/// 9.9.3.0B.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct AdditionalUpdateType(pub u8);
+
+impl AdditionalUpdateType {
+    pub fn sms_only(self) -> bool {
+        self.0 & 1 != 0
+    }
+}
+
+/// The first octet of EPS network feature support (9.9.3.12A).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct NetworkFeatures(pub u8);
+
+impl NetworkFeatures {
+    pub const IMS_VOICE: Self = Self(1);
+}
+
+/// TS 24.008 10.5.5.6.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct DrxParameter(pub [u8; 2]);
+
+impl DrxParameter {
+    /// The UE's own paging cycle, if it asks for one.
+    pub fn paging_drx(self) -> Option<PagingDrx> {
+        match self.0[1] >> 4 {
+            6 => Some(PagingDrx::Rf32),
+            7 => Some(PagingDrx::Rf64),
+            8 => Some(PagingDrx::Rf128),
+            9 => Some(PagingDrx::Rf256),
+            _ => None,
+        }
+    }
+}
+
+impl From<PagingDrx> for DrxParameter {
+    fn from(drx: PagingDrx) -> Self {
+        Self([0, (drx.frames().ilog2() as u8 + 1) << 4])
+    }
+}
