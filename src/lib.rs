@@ -20,6 +20,8 @@ mod crypto;
 mod privacy;
 
 // State machines.
+mod diameter;
+
 mod gateway;
 mod hss;
 mod mme;

@@ -3,6 +3,7 @@
 //! A codec never panics, keeps the elements that it does not know, and names the field and offset
 //! of what it cannot read.
 
+pub mod diameter;
 pub mod nas;
 mod reader;
 
