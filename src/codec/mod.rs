@@ -3,9 +3,12 @@
 //! A codec never panics, keeps the elements that it does not know, and names the field and offset
 //! of what it cannot read.
 
+mod bits;
 pub mod diameter;
+pub mod gtp;
 pub mod nas;
 mod reader;
+pub mod rrc;
 
 use std::borrow::Cow;
 

@@ -1,0 +1,3 @@
+//! The GPRS tunnelling protocol.
+
+pub mod v2;

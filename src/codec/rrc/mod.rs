@@ -1,0 +1,5 @@
+//! LTE RRC (TS 36.331).
+
+mod paging;
+
+pub use paging::{CnDomain, Paging, PagingRecord};
