@@ -203,8 +203,10 @@ mod tests {
     fn tshark_reads_every_kind_of_packet_and_flags_none() {
         let Some(mut tshark) = testing::tool("tshark") else { return };
         let release = octets("0012401500000300000002002a000800020007000240020280");
-        let watchdog =
-            octets("01000020 80000118 00000000 00000001 00000001 00000108 4000000b 6d6d6500");
+        let watchdog = octets(
+            "0100002c 80000118 00000000 00000001 00000001
+                    00000108 4000000b 6d6d6500  00000128 4000000b 6c616200",
+        );
         let mut writer = Writer::new(tempfile::NamedTempFile::new().unwrap()).unwrap();
         for ends in [["127.0.0.2:40001", "127.0.0.1:40002"], ["[::2]:40001", "[::1]:40002"]] {
             let [a, b] = ends.map(|end| end.parse::<SocketAddr>().unwrap());
