@@ -1,0 +1,50 @@
+//! The real time and the real random source, for those who drive the state machines.
+
+use std::sync::LazyLock;
+use std::time::{Instant, SystemTime};
+
+use crate::time::{Rng, Time};
+
+/// The wall clock is read once, so that setting it disturbs no timer.
+static START: LazyLock<(Time, Instant)> = LazyLock::new(|| {
+    let wall = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+    (Time::EPOCH + wall, Instant::now())
+});
+
+pub fn now() -> Time {
+    START.0 + START.1.elapsed()
+}
+
+/// With no deadline it sleeps for ever.
+pub async fn sleep_until(deadline: Option<Time>) {
+    match deadline.and_then(|deadline| START.1.checked_add(deadline - START.0)) {
+        Some(instant) => tokio::time::sleep_until(instant.into()).await,
+        None => std::future::pending().await,
+    }
+}
+
+/// Seeded by the operating system.
+pub fn rng() -> Rng {
+    rand::make_rng()
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use rand::RngExt;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn a_sleeper_finds_its_deadline_passed() {
+        let deadline = now() + Duration::from_millis(3);
+        sleep_until(Some(deadline)).await;
+        assert!(now() >= deadline);
+    }
+
+    #[test]
+    fn no_two_sources_are_alike() {
+        assert_ne!(rng().random::<u128>(), rng().random());
+    }
+}

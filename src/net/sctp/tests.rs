@@ -1,0 +1,209 @@
+use std::net::{Ipv4Addr, UdpSocket};
+
+use dcsctp::api::{DcSctpSocket, Options, Socket, SocketEvent};
+
+use super::*;
+
+const S1AP: u32 = 18;
+
+fn anywhere(transport: Transport) -> Config {
+    Config { udp_port: 0, ..Config::new(transport, (Ipv4Addr::LOCALHOST, 0).into(), S1AP) }
+}
+
+struct Side(mpsc::Receiver<Event>);
+
+impl Side {
+    fn new() -> (Self, mpsc::Sender<Event>) {
+        let (events, receiver) = mpsc::channel(8);
+        (Self(receiver), events)
+    }
+
+    async fn next(&mut self) -> Event {
+        tokio::time::timeout(Duration::from_secs(60), self.0.recv()).await.unwrap().unwrap()
+    }
+
+    async fn up(&mut self) -> Association {
+        match self.next().await {
+            Event::Up(association) => association,
+            other => panic!("{other:?}"),
+        }
+    }
+
+    async fn message(&mut self) -> (u16, Bytes) {
+        match self.next().await {
+            Event::Message { stream, octets, .. } => (stream, octets),
+            other => panic!("{other:?}"),
+        }
+    }
+
+    async fn down(&mut self) -> (AssociationId, String) {
+        match self.next().await {
+            Event::Down { id, reason } => (id, reason),
+            other => panic!("{other:?}"),
+        }
+    }
+}
+
+async fn carries_messages(transport: Transport) {
+    let ((mut mme, at_mme), (mut enb, at_enb)) = (Side::new(), Side::new());
+    let listener = listen(anywhere(transport), at_mme.clone()).unwrap();
+    let bound = listener.bound()[0];
+    let in_use = listen(bound, at_mme).err().unwrap().to_string();
+    assert!(in_use.contains("the address is in use"), "{in_use}");
+
+    let uplink = connect(bound, at_enb.clone()).await.unwrap();
+    assert_eq!(enb.up().await.id, uplink.id);
+    let downlink = mme.up().await;
+    assert_eq!((downlink.remote, downlink.local), (uplink.local, uplink.remote));
+    assert_eq!(uplink.send(STREAMS, "x"), Err(SendError::NoStream(STREAMS)));
+
+    let longest: Bytes = (0..MAX_MESSAGE).map(|index| (index % 251) as u8).collect();
+    downlink.send(15, longest.clone()).unwrap();
+    assert_eq!(enb.message().await, (15, longest));
+
+    // Far more than the channel holds, and then a shutdown that must not overtake them.
+    (0..500u32).for_each(|number| uplink.send(1, number.to_be_bytes().to_vec()).unwrap());
+    let id = uplink.id;
+    drop(uplink);
+    for number in 0..500u32 {
+        assert_eq!(mme.message().await, (1, number.to_be_bytes().to_vec().into()));
+    }
+    assert_eq!(mme.down().await, (downlink.id, "the peer shut it down".into()));
+    assert_eq!(enb.down().await.0, id);
+    assert_eq!(downlink.send(0, "x"), Err(SendError::Down));
+
+    let second = connect(bound, at_enb).await.unwrap();
+    let _held = (enb.up().await, mme.up().await);
+    drop(listener);
+    assert_eq!(enb.down().await.0, second.id);
+}
+
+#[tokio::test]
+async fn udp_carries_messages() {
+    carries_messages(Transport::Udp).await;
+}
+
+#[tokio::test]
+async fn raw_ip_carries_messages_or_says_why_not() {
+    match listen(anywhere(Transport::Raw), Side::new().1) {
+        Ok(_) => carries_messages(Transport::Raw).await,
+        Err(error) => assert!(error.to_string().contains("use --transport"), "{error}"),
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs kernel SCTP: see scripts/with-sctp"]
+async fn kernel_sctp_carries_messages() {
+    carries_messages(Transport::Sctp).await;
+}
+
+#[tokio::test]
+async fn a_closed_port_is_reported_as_such() {
+    let bound = listen(anywhere(Transport::Udp), Side::new().1).unwrap().bound()[0];
+    let error = connect(bound, Side::new().1).await.unwrap_err().to_string();
+    assert!(error.ends_with("nothing listens there"), "{error}");
+}
+
+#[test]
+fn a_queue_that_nobody_empties_fills() {
+    let address = anywhere(Transport::Udp).address;
+    let (association, _outgoing) = Association::new(Transport::Udp, address, address, 1);
+    (0..MAX_QUEUED).for_each(|_| association.send(0, "x").unwrap());
+    assert_eq!(association.send(0, "x"), Err(SendError::Full));
+}
+
+/// A peer worked by hand, from a fixed UDP and SCTP port.
+struct Puppet<'a> {
+    udp: &'a UdpSocket,
+    sctp: Socket,
+}
+
+impl<'a> Puppet<'a> {
+    fn socket(listener: Config) -> UdpSocket {
+        let udp = UdpSocket::bind((Ipv4Addr::LOCALHOST, 0)).unwrap();
+        udp.connect((listener.address.ip(), listener.udp_port)).unwrap();
+        udp.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
+        udp
+    }
+
+    fn dial(udp: &'a UdpSocket, listener: Config) -> Self {
+        let remote_port = listener.address.port();
+        let options =
+            Options { remote_port, announced_maximum_incoming_streams: 2, ..<_>::default() };
+        let mut sctp = Socket::new("", &options);
+        sctp.connect();
+        Self { udp, sctp }
+    }
+
+    /// Sends its next packet, and takes the answer.
+    fn step(&mut self) -> &mut Self {
+        let Some(SocketEvent::SendPacket(packet)) = self.sctp.poll_event() else { panic!() };
+        self.udp.send(&packet).unwrap();
+        let mut answer = [0; 1500];
+        let length = self.udp.recv(&mut answer).unwrap();
+        self.sctp.handle_input(&answer[..length]);
+        self
+    }
+}
+
+#[tokio::test]
+async fn a_restarted_peer_replaces_its_association() {
+    let (mut mme, events) = Side::new();
+    let listener = listen(anywhere(Transport::Udp), events).unwrap();
+    let udp = Puppet::socket(listener.bound()[0]);
+    Puppet::dial(&udp, listener.bound()[0]).step().step();
+    let first = mme.up().await;
+    assert_eq!(first.streams, 2);
+    Puppet::dial(&udp, listener.bound()[0]).step().step();
+    assert_eq!(mme.down().await, (first.id, "the peer restarted".into()));
+    assert_eq!(mme.up().await.remote, first.remote);
+}
+
+#[tokio::test]
+async fn a_cookie_that_the_listener_did_not_give_out_is_refused() {
+    let (mut mme, events) = Side::new();
+    let earlier = listen(anywhere(Transport::Udp), events.clone()).unwrap();
+    let bound = earlier.bound()[0];
+    let udp = Puppet::socket(bound);
+    let mut peer = Puppet::dial(&udp, bound);
+    peer.step();
+    drop(earlier);
+    let _listener = listen(bound, events).unwrap();
+    assert!(matches!(peer.step().sctp.poll_event(), Some(SocketEvent::OnAborted(..))));
+    assert!(mme.0.try_recv().is_err());
+}
+
+/// lksctp-tools' `sctp_test` sends a few messages from the local stack, or from a preloaded one.
+async fn hears_sctp_test(mut command: std::process::Command, listener: Config, mme: &mut Side) {
+    let (host, port) = (listener.address.ip().to_string(), listener.address.port().to_string());
+    command.args([
+        "-H",
+        "127.0.0.1",
+        "-P",
+        "0",
+        "-h",
+        &host,
+        "-p",
+        &port,
+        "-s",
+        "-c",
+        "1",
+        "-x",
+        "1",
+    ]);
+    let mut child = command.stdout(std::process::Stdio::null()).spawn().unwrap();
+    let _association = mme.up().await;
+    assert_eq!(mme.message().await.1.len(), 1452);
+    let _ = child.kill();
+    child.wait().unwrap();
+}
+
+#[tokio::test]
+#[ignore = "needs kernel SCTP: see scripts/with-sctp"]
+async fn kernel_sctp_hears_another_program() {
+    let Some(command) = crate::testing::tool("sctp_test") else { return };
+    let (mut mme, events) = Side::new();
+    let listener = listen(anywhere(Transport::Auto), events).unwrap();
+    assert_eq!(listener.bound()[0].transport, Transport::Sctp);
+    hears_sctp_test(command, listener.bound()[0], &mut mme).await;
+}
