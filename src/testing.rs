@@ -58,3 +58,49 @@ pub fn seeded(cases: u32) -> proptest::test_runner::Config {
         ..Default::default()
     }
 }
+
+/// A program that runs until this is dropped.
+pub struct Running(pub std::process::Child);
+
+impl Running {
+    pub fn start(command: &mut std::process::Command) -> Self {
+        Self(command.stdin(std::process::Stdio::null()).spawn().unwrap())
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        let _ = self.0.kill();
+        let _ = self.0.wait();
+    }
+}
+
+/// Runs the calling test again, as root of a network namespace whose only device is a loopback that
+/// also has 192.0.2.0/24. True in that run. False in this one, once that has passed or after [`skip`].
+pub fn in_own_network() -> bool {
+    const INSIDE: &str = "INCOG_TEST_IN_OWN_NETWORK";
+    const SET_UP: &str = r#"PATH=$PATH:/usr/sbin:/sbin
+        ip link set lo up && ip address add 192.0.2.1/24 dev lo && exec "$@""#;
+    if std::env::var_os(INSIDE).is_some() {
+        return true;
+    }
+    let unshare = |flags: &str| {
+        let mut command = std::process::Command::new("unshare");
+        command.args([flags, "sh", "-c", SET_UP, "sh"]).env(INSIDE, "1");
+        command
+    };
+    let works =
+        |flags: &&str| unshare(flags).arg("true").output().is_ok_and(|it| it.status.success());
+    let Some(flags) = ["-n", "-rn"].into_iter().find(works) else {
+        skip("iproute2, and the right to make a network namespace");
+        return false;
+    };
+    let thread = std::thread::current();
+    let mut again = unshare(flags);
+    again.arg(std::env::current_exe().unwrap()).args(["--exact", "--include-ignored"]);
+    let run =
+        again.arg(thread.name().unwrap()).stderr(std::process::Stdio::inherit()).output().unwrap();
+    let report = String::from_utf8_lossy(&run.stdout);
+    assert!(run.status.success() && report.contains(" 1 passed"), "{report}");
+    false
+}

@@ -179,14 +179,16 @@ mod tests {
         }
     }
 
-    /// It needs root and a network of its own, which the guest for kernel SCTP gives it.
     #[tokio::test]
-    #[ignore = "needs kernel SCTP: see scripts/with-sctp"]
-    async fn kernel_sctp_guest_passes_packets_through_a_tun_device() {
+    async fn packets_pass_in_both_directions() {
+        if !crate::testing::in_own_network() {
+            return;
+        }
         let tun = match Tun::open(&config("incog-test")) {
-            Err(Error::NoRight { .. }) => return crate::testing::skip("root"),
+            Err(Error::NoRight { .. } | Error::NoDriver) => return crate::testing::skip("TUN"),
             opened => opened.unwrap(),
         };
+        UdpSocket::bind("[2001:db8:77::1]:0").unwrap();
         assert!(matches!(Tun::open(&config("incog-test")), Err(Error::Busy(_))));
         let host = tokio::net::UdpSocket::bind("198.18.77.1:0").await.unwrap();
         host.send_to(b"ping", "198.18.77.2:7").await.unwrap();

@@ -159,9 +159,8 @@ async fn transmit(
     ppid: u32,
 ) -> io::Result<End> {
     while let Some(message) = outgoing.recv().await {
-        // Lets the kernel put several messages into one packet.
-        let more = if outgoing.is_empty() { 0 } else { libc::MSG_MORE };
-        let write = || send(socket, &message, ppid, more);
+        // Not MSG_MORE: should the send buffer fill, Linux holds it all until the next heartbeat.
+        let write = || send(socket, &message, ppid);
         match socket.async_io(Interest::WRITABLE, write).await {
             // What the peer sent before it left has still to be read.
             Err(error) if error.kind() == ErrorKind::BrokenPipe => std::future::pending().await,
@@ -220,7 +219,7 @@ fn message_header<T>(part: &mut libc::iovec, control: &mut Control<T>) -> libc::
 }
 
 #[expect(unsafe_code)]
-fn send(socket: &TcpStream, message: &Outgoing, ppid: u32, flags: i32) -> io::Result<()> {
+fn send(socket: &TcpStream, message: &Outgoing, ppid: u32) -> io::Result<()> {
     // SAFETY: it is a C struct of integers.
     let mut control: Control<libc::sctp_sndinfo> = unsafe { std::mem::zeroed() };
     control.header.cmsg_len = size_of_val(&control) as _;
@@ -232,7 +231,7 @@ fn send(socket: &TcpStream, message: &Outgoing, ppid: u32, flags: i32) -> io::Re
         libc::iovec { iov_base: octets.as_ptr().cast_mut().cast(), iov_len: octets.len() };
     let header = message_header(&mut part, &mut control);
     // SAFETY: all that `header` points to is alive, and the kernel only reads it.
-    checked(unsafe { libc::sendmsg(socket.as_raw_fd(), &header, flags | libc::MSG_NOSIGNAL) })?;
+    checked(unsafe { libc::sendmsg(socket.as_raw_fd(), &header, libc::MSG_NOSIGNAL) })?;
     Ok(())
 }
 

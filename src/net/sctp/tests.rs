@@ -3,6 +3,7 @@ use std::net::{Ipv4Addr, UdpSocket};
 use dcsctp::api::{DcSctpSocket, Options, Socket, SocketEvent};
 
 use super::*;
+use crate::testing::{Running, project, skip, tool};
 
 const S1AP: u32 = 18;
 
@@ -173,37 +174,53 @@ async fn a_cookie_that_the_listener_did_not_give_out_is_refused() {
     assert!(mme.0.try_recv().is_err());
 }
 
-/// lksctp-tools' `sctp_test` sends a few messages from the local stack, or from a preloaded one.
-async fn hears_sctp_test(mut command: std::process::Command, listener: Config, mme: &mut Side) {
-    let (host, port) = (listener.address.ip().to_string(), listener.address.port().to_string());
-    command.args([
-        "-H",
-        "127.0.0.1",
-        "-P",
-        "0",
-        "-h",
-        &host,
-        "-p",
-        &port,
-        "-s",
-        "-c",
-        "1",
-        "-x",
-        "1",
-    ]);
-    let mut child = command.stdout(std::process::Stdio::null()).spawn().unwrap();
-    let _association = mme.up().await;
-    assert_eq!(mme.message().await.1.len(), 1452);
-    let _ = child.kill();
-    child.wait().unwrap();
-}
-
 #[tokio::test]
 #[ignore = "needs kernel SCTP: see scripts/with-sctp"]
-async fn kernel_sctp_hears_another_program() {
-    let Some(command) = crate::testing::tool("sctp_test") else { return };
+async fn kernel_sctp_hears_lksctp_tools() {
+    let Some(mut sctp_test) = tool("sctp_test") else { return };
     let (mut mme, events) = Side::new();
     let listener = listen(anywhere(Transport::Auto), events).unwrap();
-    assert_eq!(listener.bound()[0].transport, Transport::Sctp);
-    hears_sctp_test(command, listener.bound()[0], &mut mme).await;
+    let port = listener.bound()[0].address.port().to_string();
+    sctp_test.args(["-H", "127.0.0.1", "-P", "0", "-h", "127.0.0.1", "-p", &port]);
+    let _running = Running::start(
+        sctp_test.args(["-s", "-c", "1", "-x", "1"]).stdout(std::process::Stdio::null()),
+    );
+    let association = mme.up().await;
+    assert_eq!(association.transport, Transport::Sctp);
+    assert_eq!(mme.message().await.1.len(), 1452);
+}
+
+/// Makes the calls that srsENB makes: it says hello, and echoes one message.
+const CLIENT: &str = r#"
+import ctypes, socket, struct, sys
+c = ctypes.CDLL(None)
+fd = c.socket(socket.AF_INET, socket.SOCK_SEQPACKET, socket.IPPROTO_SCTP)
+mme = struct.pack("=H", socket.AF_INET) + struct.pack("!H", 36412) + socket.inet_aton(sys.argv[1])
+c.connect(fd, mme + bytes(8), 16)
+send = lambda data: c.sctp_sendmsg(fd, data, len(data), None, 0, socket.htonl(18), 0, 1, 0, 0)
+send(b"hello")
+data, info, flags = ctypes.create_string_buffer(9000), ctypes.create_string_buffer(64), ctypes.c_int()
+length = c.sctp_recvmsg(fd, data, 9000, None, None, info, ctypes.byref(flags))
+send(data.raw[:length] + info.raw[8:12])
+c.pause()
+"#;
+
+#[tokio::test]
+async fn udp_carries_messages_to_and_from_usrsctp() {
+    if !std::path::Path::new("/usr/include/usrsctp.h").exists() {
+        return skip("libusrsctp-dev");
+    }
+    let Some(python) = tool("gcc").and(tool("python3")) else { return };
+    // The script knows only the standard UDP port, so the address is this process's own.
+    let [_, _, high, low] = std::process::id().to_be_bytes();
+    let address = SocketAddr::from(([127, 77, high, low], 36412));
+    let (mut mme, events) = Side::new();
+    let _listener = listen(Config::new(Transport::Udp, address, S1AP), events).unwrap();
+    let mut script = std::process::Command::new(project("scripts/sctp-over-udp"));
+    script.arg(python.get_program()).args(["-c", CLIENT, &address.ip().to_string()]);
+    let _running = Running::start(&mut script);
+    let association = mme.up().await;
+    assert_eq!(mme.message().await, (1, "hello".into()));
+    association.send(1, vec![7; 5000]).unwrap();
+    assert_eq!(mme.message().await.1, [&[7; 5000][..], &S1AP.to_be_bytes()].concat());
 }

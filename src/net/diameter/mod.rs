@@ -274,3 +274,6 @@ async fn transmit(
     }
     Ok(())
 }
+
+#[cfg(test)]
+mod tests;
