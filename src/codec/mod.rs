@@ -6,9 +6,11 @@
 mod bits;
 pub mod diameter;
 pub mod gtp;
+pub mod ip;
 pub mod nas;
 mod reader;
 pub mod rrc;
+pub mod s1ap;
 
 use std::borrow::Cow;
 

@@ -1,3 +1,4 @@
 //! The GPRS tunnelling protocol.
 
+pub mod u;
 pub mod v2;

@@ -1,0 +1,240 @@
+//! The items of the E-RAB lists (TS 36.413 9.1.3 to 9.1.5).
+
+use std::net::IpAddr;
+
+use bytes::Bytes;
+use oxirush_s1ap::s1ap as asn;
+
+use super::Cause;
+use super::container::Wire;
+use super::values::wire;
+use crate::ident::{Ambr, Arp, BearerQos, Ebi, Gbr, Invalid, Qci, Teid, Tunnel};
+
+/// A bearer of a new context, with the gateway's end of its tunnel.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct ErabSetup {
+    pub ebi: Ebi,
+    pub qos: BearerQos,
+    pub tunnel: Tunnel,
+    pub nas: Option<Bytes>,
+}
+
+wire!(
+    ErabSetup = ERABToBeSetupItemCtxtSUReq<'a>,
+    |it| Self {
+        ebi: Ebi::from_asn(it.e_rab_id)?,
+        qos: BearerQos::from_asn(it.e_rab_level_qos_parameters)?,
+        tunnel: tunnel(it.transport_layer_address, it.gtp_teid)?,
+        nas: it.nas_pdu.map(Bytes::from_asn).transpose()?,
+    },
+    |Self { ebi, qos, tunnel, nas }| asn::ERABToBeSetupItemCtxtSUReq::new(
+        ebi.to_asn(),
+        qos.to_asn(),
+        tunnel.address.to_asn(),
+        tunnel.teid.to_asn(),
+        nas.as_ref().map(Wire::to_asn),
+        None,
+    ),
+);
+
+/// A further bearer, which always comes with a NAS message.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct ErabToAdd {
+    pub ebi: Ebi,
+    pub qos: BearerQos,
+    pub tunnel: Tunnel,
+    pub nas: Bytes,
+}
+
+wire!(
+    ErabToAdd = ERABToBeSetupItemBearerSUReq<'a>,
+    |it| Self {
+        nas: Bytes::from_asn(it.nas_pdu)?,
+        ebi: Ebi::from_asn(it.e_rab_id)?,
+        qos: BearerQos::from_asn(it.e_rab_level_qos_parameters)?,
+        tunnel: tunnel(it.transport_layer_address, it.gtp_teid)?,
+    },
+    |Self { ebi, qos, tunnel, nas }| asn::ERABToBeSetupItemBearerSUReq::new(
+        ebi.to_asn(),
+        qos.to_asn(),
+        tunnel.address.to_asn(),
+        tunnel.teid.to_asn(),
+        nas.to_asn(),
+        None,
+    ),
+);
+
+/// A bearer for the target of a handover to take over.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ErabToMove {
+    pub ebi: Ebi,
+    pub tunnel: Tunnel,
+    pub qos: BearerQos,
+}
+
+wire!(
+    ErabToMove = ERABToBeSetupItemHOReq<'a>,
+    |it| Self {
+        ebi: Ebi::from_asn(it.e_rab_id)?,
+        tunnel: tunnel(it.transport_layer_address, it.gtp_teid)?,
+        qos: BearerQos::from_asn(it.e_rab_level_qos_parameters)?,
+    },
+    |Self { ebi, tunnel, qos }| asn::ERABToBeSetupItemHOReq::new(
+        ebi.to_asn(),
+        tunnel.address.to_asn(),
+        tunnel.teid.to_asn(),
+        qos.to_asn(),
+        None,
+    ),
+);
+
+/// A bearer with the eNB's end of its tunnel. The responses to context and E-RAB setup and the path
+/// switch each have an ASN.1 type for it, all alike.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ErabTunnel {
+    pub ebi: Ebi,
+    pub tunnel: Tunnel,
+}
+
+wire!(
+    ErabTunnel = ERABSetupItemCtxtSURes<'a>,
+    |it| Self {
+        ebi: Ebi::from_asn(it.e_rab_id)?,
+        tunnel: tunnel(it.transport_layer_address, it.gtp_teid)?,
+    },
+    |Self { ebi, tunnel }| {
+        let (address, teid) = (tunnel.address.to_asn(), tunnel.teid.to_asn());
+        asn::ERABSetupItemCtxtSURes::new(ebi.to_asn(), address, teid, None)
+    },
+);
+
+/// A bearer that the target of a handover took. Its offer to take forwarded data is left unused.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ErabAdmitted(pub ErabTunnel);
+
+wire!(
+    ErabAdmitted = ERABAdmittedItem<'a>,
+    |it| {
+        let tunnel = tunnel(it.transport_layer_address, it.gtp_teid)?;
+        Self(ErabTunnel { ebi: Ebi::from_asn(it.e_rab_id)?, tunnel })
+    },
+    |Self(ErabTunnel { ebi, tunnel })| {
+        let (address, teid) = (tunnel.address.to_asn(), tunnel.teid.to_asn());
+        asn::ERABAdmittedItem::new(ebi.to_asn(), address, teid, None, None, None, None, None)
+    },
+);
+
+/// A bearer that failed or is to go, and why.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ErabCause {
+    pub ebi: Ebi,
+    pub cause: Cause,
+}
+
+wire!(
+    ErabCause = ERABItem,
+    |it| Self { ebi: Ebi::from_asn(it.e_rab_id)?, cause: Cause::from_asn(it.cause)? },
+    |it| asn::ERABItem::new(it.ebi.to_asn(), it.cause.to_asn(), None),
+);
+
+/// A bearer that has been released.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ErabId(pub Ebi);
+
+wire!(ErabId = ERABReleaseItemBearerRelComp, |it| Self(Ebi::from_asn(it.e_rab_id)?), |it| {
+    asn::ERABReleaseItemBearerRelComp::new(it.0.to_asn(), None)
+});
+
+wire!(
+    Ebi = ERABID,
+    |id| Self(id.0.try_into().map_err(|_| Invalid("an E-RAB ID is at most 15"))?),
+    |ebi| asn::ERABID(ebi.0.into()),
+);
+wire!(Teid = GTPTEID, |it| Self(u32::from_be_bytes(it.0)), |it| asn::GTPTEID(it.0.to_be_bytes()));
+
+// An eNB with both kinds of address gives IPv4 and then IPv6 (TS 36.414 5.3).
+wire!(
+    IpAddr = TransportLayerAddress<'a>,
+    |address| match *address.0.as_octets() {
+        [a, b, c, d, ref rest @ ..] if matches!(rest.len(), 0 | 16) => [a, b, c, d].into(),
+        ref other => <[u8; 16]>::try_from(other)
+            .map_err(|_| Invalid("an address is 32, 128 or 160 bits"))?
+            .into(),
+    },
+    |address| asn::TransportLayerAddress(match address {
+        Self::V4(v4) => v4.octets().into(),
+        Self::V6(v6) => v6.octets().into(),
+    }),
+);
+
+fn tunnel(address: asn::TransportLayerAddress<'_>, teid: asn::GTPTEID) -> Result<Tunnel, Invalid> {
+    Ok(Tunnel { address: Wire::from_asn(address)?, teid: Wire::from_asn(teid)? })
+}
+
+/// Higher rates need an extension that srsENB would refuse.
+fn rate(bits_per_second: u64) -> asn::BitRate {
+    asn::BitRate(bits_per_second.min(10_000_000_000))
+}
+
+wire!(
+    Ambr = UEAggregateMaximumBitrate,
+    |it| Self {
+        uplink: it.ue_aggregate_maximum_bit_rate_ul.0,
+        downlink: it.ue_aggregate_maximum_bit_rate_dl.0,
+    },
+    |it| asn::UEAggregateMaximumBitrate::new(rate(it.downlink), rate(it.uplink), None),
+);
+
+wire!(
+    BearerQos = ERABLevelQoSParameters,
+    |it| Self {
+        qci: Qci(it.qci.0),
+        arp: Arp::from_asn(it.allocation_retention_priority)?,
+        gbr: it.gbr_qos_information.map(Gbr::from_asn).transpose()?,
+    },
+    |Self { qci, arp, gbr }| {
+        let gbr = gbr.as_ref().map(Wire::to_asn);
+        asn::ERABLevelQoSParameters::new(asn::QCI(qci.0), arp.to_asn(), gbr, None)
+    },
+);
+
+wire!(
+    Arp = AllocationAndRetentionPriority,
+    |it| Self {
+        priority: it.priority_level.0,
+        may_preempt: it.pre_emption_capability
+            == asn::PreEmptionCapability::may_trigger_pre_emption,
+        preemptable: it.pre_emption_vulnerability == asn::PreEmptionVulnerability::pre_emptable,
+    },
+    |it| {
+        use asn::PreEmptionCapability::{may_trigger_pre_emption, shall_not_trigger_pre_emption};
+        use asn::PreEmptionVulnerability::{not_pre_emptable, pre_emptable};
+        asn::AllocationAndRetentionPriority::new(
+            asn::PriorityLevel(it.priority.min(15)),
+            if it.may_preempt { may_trigger_pre_emption } else { shall_not_trigger_pre_emption },
+            if it.preemptable { pre_emptable } else { not_pre_emptable },
+            None,
+        )
+    },
+);
+
+wire!(
+    Gbr = GBRQosInformation,
+    |it| Self {
+        maximum: Ambr {
+            uplink: it.e_rab_maximum_bitrate_ul.0,
+            downlink: it.e_rab_maximum_bitrate_dl.0,
+        },
+        guaranteed: Ambr {
+            uplink: it.e_rab_guaranteed_bitrate_ul.0,
+            downlink: it.e_rab_guaranteed_bitrate_dl.0,
+        },
+    },
+    |Self { maximum, guaranteed }| asn::GBRQosInformation::new(
+        rate(maximum.downlink),
+        rate(maximum.uplink),
+        rate(guaranteed.downlink),
+        rate(guaranteed.uplink),
+        None,
+    ),
+);

@@ -1,0 +1,198 @@
+//! How one node tells another what went wrong (TS 36.413 9.2.1.3 and 9.2.1.21).
+
+use std::fmt;
+
+use oxirush_s1ap::s1ap::{
+    self as asn, CauseMisc, CauseNas, CauseProtocol, CauseRadioNetwork, CauseTransport,
+};
+
+use super::container::Wire;
+use super::{Kind, Procedure};
+use crate::ident::Invalid;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Cause(Group);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Group {
+    Radio(CauseRadioNetwork),
+    Transport(CauseTransport),
+    Nas(CauseNas),
+    Protocol(CauseProtocol),
+    Misc(CauseMisc),
+}
+
+macro_rules! causes {
+    ($($name:ident = $group:ident($value:expr),)*) => {
+        impl Cause {
+            $(pub const $name: Self = Self(Group::$group($value));)*
+        }
+    };
+}
+
+causes! {
+    RADIO_UNSPECIFIED = Radio(CauseRadioNetwork::unspecified),
+    SUCCESSFUL_HANDOVER = Radio(CauseRadioNetwork::successful_handover),
+    HANDOVER_CANCELLED = Radio(CauseRadioNetwork::handover_cancelled),
+    HANDOVER_FAILED = Radio(CauseRadioNetwork::ho_failure_in_target_EPC_eNB_or_target_system),
+    TARGET_NOT_ALLOWED = Radio(CauseRadioNetwork::ho_target_not_allowed),
+    UNKNOWN_TARGET = Radio(CauseRadioNetwork::unknown_targetID),
+    UNKNOWN_MME_UE_ID = Radio(CauseRadioNetwork::unknown_mme_ue_s1ap_id),
+    UNKNOWN_ID_PAIR = Radio(CauseRadioNetwork::unknown_pair_ue_s1ap_id),
+    HANDOVER_DESIRABLE = Radio(CauseRadioNetwork::handover_desirable_for_radio_reason),
+    USER_INACTIVITY = Radio(CauseRadioNetwork::user_inactivity),
+    RADIO_CONNECTION_LOST = Radio(CauseRadioNetwork::radio_connection_with_ue_lost),
+    NO_RADIO_RESOURCES = Radio(CauseRadioNetwork::radio_resources_not_available),
+    RADIO_PROCEDURE_FAILED = Radio(CauseRadioNetwork::failure_in_radio_interface_procedure),
+    OTHER_PROCEDURE = Radio(CauseRadioNetwork::interaction_with_other_procedure),
+    NORMAL_RELEASE = Nas(CauseNas::normal_release),
+    AUTHENTICATION_FAILURE = Nas(CauseNas::authentication_failure),
+    DETACH = Nas(CauseNas::detach),
+    NAS_UNSPECIFIED = Nas(CauseNas::unspecified),
+    TRANSFER_SYNTAX = Protocol(CauseProtocol::transfer_syntax_error),
+    ABSTRACT_SYNTAX_REJECT = Protocol(CauseProtocol::abstract_syntax_error_reject),
+    ABSTRACT_SYNTAX_NOTIFY = Protocol(CauseProtocol::abstract_syntax_error_ignore_and_notify),
+    WRONG_STATE = Protocol(CauseProtocol::message_not_compatible_with_receiver_state),
+    FALSELY_CONSTRUCTED = Protocol(CauseProtocol::abstract_syntax_error_falsely_constructed_message),
+    OVERLOAD = Misc(CauseMisc::control_processing_overload),
+    OPERATOR = Misc(CauseMisc::om_intervention),
+    MISC_UNSPECIFIED = Misc(CauseMisc::unspecified),
+    UNKNOWN_PLMN = Misc(CauseMisc::unknown_PLMN),
+}
+
+impl fmt::Display for Cause {
+    /// As the ASN.1 spells it: `radioNetwork(user-inactivity)`.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&format!("{:?}", self.to_asn()).replace('_', "-"))
+    }
+}
+
+impl fmt::Debug for Cause {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+impl Wire for Cause {
+    type Asn<'a> = asn::Cause;
+
+    fn from_asn(cause: asn::Cause) -> Result<Self, Invalid> {
+        Ok(Self(match cause {
+            asn::Cause::radioNetwork(value) => Group::Radio(value),
+            asn::Cause::transport(value) => Group::Transport(value),
+            asn::Cause::nas(value) => Group::Nas(value),
+            asn::Cause::protocol(value) => Group::Protocol(value),
+            asn::Cause::misc(value) => Group::Misc(value),
+            _ => return Err(Invalid("a group of causes that is not known here")),
+        }))
+    }
+
+    fn to_asn(&self) -> asn::Cause {
+        match self.0 {
+            Group::Radio(value) => asn::Cause::radioNetwork(value),
+            Group::Transport(value) => asn::Cause::transport(value),
+            Group::Nas(value) => asn::Cause::nas(value),
+            Group::Protocol(value) => asn::Cause::protocol(value),
+            Group::Misc(value) => asn::Cause::misc(value),
+        }
+    }
+}
+
+/// What a receiver does with a procedure or IE that it does not understand (TS 36.413 10.3.2).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Criticality {
+    Reject,
+    Ignore,
+    Notify,
+}
+
+impl From<asn::Criticality> for Criticality {
+    fn from(criticality: asn::Criticality) -> Self {
+        match criticality {
+            asn::Criticality::reject => Self::Reject,
+            asn::Criticality::ignore => Self::Ignore,
+            asn::Criticality::notify => Self::Notify,
+        }
+    }
+}
+
+impl From<Criticality> for asn::Criticality {
+    fn from(criticality: Criticality) -> Self {
+        match criticality {
+            Criticality::Reject => Self::reject,
+            Criticality::Ignore => Self::ignore,
+            Criticality::Notify => Self::notify,
+        }
+    }
+}
+
+/// Which part of a message was at fault.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Diagnostics {
+    pub procedure: Option<Procedure>,
+    pub kind: Option<Kind>,
+    pub criticality: Option<Criticality>,
+    pub ies: Vec<FaultyIe>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct FaultyIe {
+    pub id: u16,
+    pub criticality: Criticality,
+    /// Otherwise it was there, and not understood.
+    pub missing: bool,
+}
+
+impl Diagnostics {
+    /// The size of the ASN.1 list.
+    const MOST_IES: usize = 256;
+
+    /// For a procedure's own failure message, which needs no word of the procedure.
+    pub fn of_ies(self) -> Self {
+        Self { ies: self.ies, ..Self::default() }
+    }
+}
+
+impl Wire for Diagnostics {
+    type Asn<'a> = asn::CriticalityDiagnostics;
+
+    fn from_asn(it: asn::CriticalityDiagnostics) -> Result<Self, Invalid> {
+        let ies = it.ies_criticality_diagnostics.into_iter().flat_map(|list| list.0);
+        Ok(Self {
+            procedure: it.procedure_code.map(|code| Procedure(code.0)),
+            kind: it.triggering_message.map(|trigger| match trigger {
+                asn::TriggeringMessage::initiating_message => Kind::Initiating,
+                asn::TriggeringMessage::successful_outcome => Kind::Successful,
+                asn::TriggeringMessage::unsuccessfull_outcome => Kind::Unsuccessful,
+            }),
+            criticality: it.procedure_criticality.map(Into::into),
+            ies: ies
+                .map(|ie| FaultyIe {
+                    id: ie.ie_id.0,
+                    criticality: ie.ie_criticality.into(),
+                    missing: ie.type_of_error == asn::TypeOfError::missing,
+                })
+                .collect(),
+        })
+    }
+
+    fn to_asn(&self) -> asn::CriticalityDiagnostics {
+        use asn::TypeOfError::{missing, not_understood};
+        let ies = self.ies.iter().take(Self::MOST_IES).map(|ie| {
+            let error = if ie.missing { missing } else { not_understood };
+            let id = asn::ProtocolIEID(ie.id);
+            asn::CriticalityDiagnosticsIEItem::new(ie.criticality.into(), id, error, None)
+        });
+        asn::CriticalityDiagnostics::new(
+            self.procedure.map(|procedure| asn::ProcedureCode(procedure.0)),
+            self.kind.map(|kind| match kind {
+                Kind::Initiating => asn::TriggeringMessage::initiating_message,
+                Kind::Successful => asn::TriggeringMessage::successful_outcome,
+                Kind::Unsuccessful => asn::TriggeringMessage::unsuccessfull_outcome,
+            }),
+            self.criticality.map(Into::into),
+            (!self.ies.is_empty()).then(|| asn::CriticalityDiagnosticsIEList(ies.collect())),
+            None,
+        )
+    }
+}
