@@ -1,1 +1,11 @@
-//! Authentication, key derivation and NAS security.
+//! Authentication, key derivation, NAS security and ECIES. Every primitive comes from a crate.
+
+mod aka;
+pub mod ecies;
+pub mod kdf;
+mod nas;
+mod primitives;
+
+pub use aka::{Algorithm, Credentials};
+pub use nas::{Count, NasSecurity, Refusal, Verified};
+pub use primitives::{decrypt_block, encrypt_block, keyed_hash};

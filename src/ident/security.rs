@@ -75,6 +75,22 @@ serde_as_text!(Key, expose_hex);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Rand(pub [u8; 16]);
 
+impl fmt::Display for Rand {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&hex::encode(self.0))
+    }
+}
+
+impl FromStr for Rand {
+    type Err = HexError;
+
+    fn from_str(text: &str) -> Result<Self, HexError> {
+        parse_hex_array(text).map(Self)
+    }
+}
+
+serde_as_text!(Rand);
+
 /// The network's proof: `SQN xor AK:48 ‖ AMF:16 ‖ MAC:64`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Autn(pub [u8; 16]);

@@ -31,6 +31,16 @@ impl Imsi {
         10u64.pow(u32::from(Self::LONGEST) - 3 - home.mnc_digits() as u32)
     }
 
+    /// Every pseudonym has.
+    pub fn has_full_length(self) -> bool {
+        self.length == Self::LONGEST
+    }
+
+    /// The digits as one number.
+    pub fn number(self) -> u64 {
+        self.value
+    }
+
     pub fn digits(self) -> String {
         format!("{:01$}", self.value, usize::from(self.length))
     }

@@ -1,0 +1,248 @@
+//! Encryption to a home network's public key (SEC 1 5.1, TS 33.501 C.3).
+
+use std::fmt;
+use std::str::FromStr;
+
+use aes::cipher::{KeyIvInit, StreamCipher};
+use p256::elliptic_curve::sec1::ToSec1Point;
+use rand::RngExt;
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+use subtle::ConstantTimeEq;
+use zeroize::Zeroizing;
+
+use super::primitives::{first, hmac};
+use crate::ident::{Invalid, serde_as_text};
+use crate::time::Rng;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Curve {
+    X25519,
+    P256,
+}
+
+impl Curve {
+    /// The octets of a public key. P-256 points are compressed.
+    pub fn key_length(self) -> usize {
+        match self {
+            Self::X25519 => 32,
+            Self::P256 => 33,
+        }
+    }
+}
+
+/// A choice of curve, cipher and tag.
+///
+/// | Profile | Curve | Cipher | Tag |
+/// |---|---|---|---|
+/// | 1, 2 | X25519, P-256 | AES-CTR | none |
+/// | 3, 4 | X25519, P-256 | XOR | none |
+/// | 5, 6 | X25519, P-256 | AES-CTR | 8 octets |
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(try_from = "u8")]
+pub struct Profile(u8);
+
+impl Profile {
+    const INVALID: Invalid = Invalid("an ECIES profile is a number from 1 to 6");
+
+    pub fn number(self) -> u8 {
+        self.0
+    }
+
+    pub fn curve(self) -> Curve {
+        if self.0 % 2 == 1 { Curve::X25519 } else { Curve::P256 }
+    }
+
+    pub fn tag_length(self) -> usize {
+        if self.0 >= 5 { 8 } else { 0 }
+    }
+
+    fn uses_xor(self) -> bool {
+        matches!(self.0, 3 | 4)
+    }
+}
+
+impl Default for Profile {
+    /// 5G's profile A. Without a tag, anyone can flip bits of the plaintext.
+    fn default() -> Self {
+        Self(5)
+    }
+}
+
+impl TryFrom<u8> for Profile {
+    type Error = Invalid;
+
+    fn try_from(number: u8) -> Result<Self, Invalid> {
+        (1..=6).contains(&number).then_some(Self(number)).ok_or(Self::INVALID)
+    }
+}
+
+impl FromStr for Profile {
+    type Err = Invalid;
+
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        text.parse::<u8>().map_err(|_| Self::INVALID)?.try_into()
+    }
+}
+
+/// The private half of a home or ephemeral key.
+#[derive(Clone)]
+pub enum SecretKey {
+    X25519(x25519_dalek::StaticSecret),
+    P256(p256::SecretKey),
+}
+
+impl SecretKey {
+    pub fn new(curve: Curve, octets: &[u8; 32]) -> Result<Self, Invalid> {
+        match curve {
+            Curve::X25519 => Ok(Self::X25519((*octets).into())),
+            Curve::P256 => p256::SecretKey::from_slice(octets)
+                .map(Self::P256)
+                .map_err(|_| Invalid("not a P-256 private key")),
+        }
+    }
+
+    pub fn generate(curve: Curve, rng: &mut Rng) -> Self {
+        loop {
+            // Fails once in 2^32 draws: P-256 has a few scalars fewer than 2^256.
+            if let Ok(key) = Self::new(curve, &Zeroizing::new(rng.random())) {
+                return key;
+            }
+        }
+    }
+
+    pub fn expose(&self) -> Zeroizing<[u8; 32]> {
+        Zeroizing::new(match self {
+            Self::X25519(secret) => secret.to_bytes(),
+            Self::P256(secret) => secret.to_bytes().into(),
+        })
+    }
+
+    pub fn public(&self) -> PublicKey {
+        match self {
+            Self::X25519(secret) => PublicKey::X25519(secret.into()),
+            Self::P256(secret) => PublicKey::P256(secret.public_key()),
+        }
+    }
+
+    /// Diffie-Hellman. `None` for a key of another curve, or a point that fixes the result.
+    pub fn agree(&self, peer: &PublicKey) -> Option<Zeroizing<[u8; 32]>> {
+        match (self, peer) {
+            (Self::X25519(secret), PublicKey::X25519(public)) => {
+                let shared = secret.diffie_hellman(public);
+                shared.was_contributory().then(|| Zeroizing::new(shared.to_bytes()))
+            }
+            (Self::P256(secret), PublicKey::P256(public)) => {
+                let shared =
+                    p256::ecdh::diffie_hellman(secret.to_nonzero_scalar(), public.as_affine());
+                Some(Zeroizing::new((*shared.raw_secret_bytes()).into()))
+            }
+            _ => None,
+        }
+    }
+}
+
+impl fmt::Debug for SecretKey {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("SecretKey(..)")
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum PublicKey {
+    X25519(x25519_dalek::PublicKey),
+    P256(p256::PublicKey),
+}
+
+impl PublicKey {
+    /// The length tells the curve.
+    pub fn from_octets(octets: &[u8]) -> Result<Self, Invalid> {
+        match <[u8; 32]>::try_from(octets) {
+            Ok(point) => Ok(Self::X25519(point.into())),
+            Err(_) => p256::PublicKey::from_sec1_bytes(octets)
+                .map(Self::P256)
+                .map_err(|_| Invalid("neither an X25519 key nor a point on P-256")),
+        }
+    }
+
+    pub fn to_octets(&self) -> Vec<u8> {
+        match self {
+            Self::X25519(public) => public.as_bytes().to_vec(),
+            Self::P256(public) => public.to_sec1_point(true).as_bytes().to_vec(),
+        }
+    }
+}
+
+impl fmt::Display for PublicKey {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&hex::encode(self.to_octets()))
+    }
+}
+
+impl FromStr for PublicKey {
+    type Err = Invalid;
+
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        Self::from_octets(&crate::text::parse_hex(text).map_err(|_| Invalid("a key is in hex"))?)
+    }
+}
+
+serde_as_text!(PublicKey);
+
+/// The octets of an MSIN in BCD.
+pub type Plaintext = [u8; 5];
+
+/// `ciphertext ‖ ephemeral public key ‖ tag, if any`. `None` where the keys do not agree.
+pub fn seal(
+    profile: Profile,
+    home: &PublicKey,
+    ephemeral: &SecretKey,
+    mut text: Plaintext,
+) -> Option<Vec<u8>> {
+    let public = ephemeral.public().to_octets();
+    let keys = Keys::derive(&*ephemeral.agree(home)?, &public);
+    keys.apply(profile, &mut text);
+    Some([&text, &public[..], &keys.tag(&text)[..profile.tag_length()]].concat())
+}
+
+/// `None` for a wrong length, an invalid point or a wrong tag alike.
+pub fn open(profile: Profile, home: &SecretKey, sealed: &[u8]) -> Option<Plaintext> {
+    let (&(mut text), rest) = sealed.split_first_chunk()?;
+    let (public, tag) = rest.split_at_checked(profile.curve().key_length())?;
+    let keys = Keys::derive(&*home.agree(&PublicKey::from_octets(public).ok()?)?, public);
+    let genuine = keys.tag(&text)[..profile.tag_length()].ct_eq(tag);
+    keys.apply(profile, &mut text);
+    bool::from(genuine).then_some(text)
+}
+
+/// The two blocks of the X9.63 KDF.
+struct Keys {
+    /// The AES key, then the counter block.
+    cipher: Zeroizing<[u8; 32]>,
+    mac: Zeroizing<[u8; 32]>,
+}
+
+impl Keys {
+    fn derive(shared: &[u8; 32], ephemeral: &[u8]) -> Self {
+        let block = |counter: u32| {
+            let hash = Sha256::new_with_prefix(shared).chain_update(counter.to_be_bytes());
+            Zeroizing::new(hash.chain_update(ephemeral).finalize().into())
+        };
+        Self { cipher: block(1), mac: block(2) }
+    }
+
+    fn apply(&self, profile: Profile, text: &mut Plaintext) {
+        if profile.uses_xor() {
+            *text = super::primitives::xor(*text, first(&self.cipher));
+        } else {
+            let (key, counter) = self.cipher.split_at(16);
+            ctr::Ctr32BE::<aes::Aes128>::new_from_slices(key, counter)
+                .expect("each half is one block")
+                .apply_keystream(text);
+        }
+    }
+
+    fn tag(&self, ciphertext: &[u8]) -> [u8; 8] {
+        first(&hmac(&*self.mac, &[ciphertext]))
+    }
+}
