@@ -1,1 +1,8 @@
 //! The schemes that hide the IMSI and the policies that hide the M-TMSI.
+//!
+//! Each has one module, with its network half beside its UE half. `docs/formats.md` gives them bit
+//! by bit.
+
+pub mod e_imsi;
+pub mod scheme;
+pub mod tmsi;

@@ -1,0 +1,88 @@
+//! Muthana and Saeed, "Analysis of User Identity Privacy in LTE and Proposed Solution".
+//!
+//! The SQN field of AUTN carries a random value R, which keys the block in RAND. The real sequence
+//! number travels in that block, and steps only when the HSS moves on to a new pseudonym.
+
+use rand::RngExt;
+use serde::{Deserialize, Serialize};
+
+use super::block::Block;
+use super::{Alias, CardHalf, Challenge, Freshness, HomeHalf, Keys, NoAlias, Pool, Request};
+use crate::crypto::keyed_hash;
+use crate::ident::{Imsi, Key, Sqn, SubscriberId};
+use crate::time::Rng;
+
+/// The paper keys the cipher with R alone, but 48 bits can be searched.
+pub(super) fn block_key(kappa: &Key, random: Sqn) -> Key {
+    keyed_hash(kappa.expose(), &[b"incog cmsi", &random.to_octets()])
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Home {
+    /// The paper's C.
+    pub current: Option<Imsi>,
+    /// Cnew.
+    pub next: Imsi,
+    /// SQN_HE.
+    pub sqn: Sqn,
+}
+
+impl Home {
+    pub fn provision(pool: &mut dyn Pool, rng: &mut Rng) -> Result<Self, NoAlias> {
+        Ok(Self { current: None, next: pool.pseudonym(rng)?, sqn: Sqn::default() })
+    }
+}
+
+impl HomeHalf for Home {
+    fn aliases(&self) -> Vec<Alias> {
+        self.current.into_iter().chain([self.next]).map(Alias::Pseudonym).collect()
+    }
+
+    fn challenge(&mut self, request: &mut Request<'_>) -> Result<Challenge, NoAlias> {
+        if request.is_under(request.keys.imsi) {
+            // An ordinary SIM, which would take R for its sequence number.
+            return Ok(request.plain_challenge());
+        }
+        if request.is_under(self.next) {
+            let next = request.pool.pseudonym(request.rng)?;
+            *self = Self { current: Some(self.next), next, sqn: request.take_sqn() };
+        } else if request.resynchronised {
+            self.sqn = request.take_sqn();
+        }
+        let random = Sqn::truncate(request.rng.random());
+        let block = Block::new(self.next, request.keys.home, self.sqn, request.salt());
+        Ok(Challenge { rand: block.seal(&block_key(request.keys.kappa, random)), sqn: random })
+    }
+
+    fn card(&self, _: Keys<'_>, _: &mut Rng) -> super::Card {
+        super::Card::Cmsi(Card { pseudonym: self.next })
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Card {
+    pub pseudonym: Imsi,
+}
+
+fn open(keys: Keys<'_>, challenge: Challenge) -> Block {
+    Block::open(&block_key(keys.kappa, challenge.sqn), challenge.rand)
+}
+
+impl CardHalf for Card {
+    fn present(&mut self, _: Keys<'_>, _: &mut Rng) -> Option<SubscriberId> {
+        Some(self.pseudonym.into())
+    }
+
+    fn freshness(&self, keys: Keys<'_>, challenge: Challenge, highest: Option<Sqn>) -> Freshness {
+        let sqn = open(keys, challenge).sqn();
+        // Every further challenge under C repeats SQN_HE. A MAC failure makes the MME ask for the
+        // identity again (TS 24.301 5.4.2.7), and Cnew then gets a fresh one.
+        if Some(sqn) == highest { Freshness::Replayed } else { Freshness::of(sqn, highest) }
+    }
+
+    fn accept(&mut self, keys: Keys<'_>, challenge: Challenge) -> u16 {
+        let block = open(keys, challenge);
+        self.pseudonym = block.pseudonym(keys.home).unwrap_or(self.pseudonym);
+        block.range_offer()
+    }
+}

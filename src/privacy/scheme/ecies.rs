@@ -1,0 +1,145 @@
+//! Cobo Jiménez, Nakarmi, Näslund and Norrman, "Subscription Identifier Privacy in 5G Systems".
+//!
+//! The UE encrypts its MSIN afresh each time, to its home network's public key. Neither end keeps
+//! anything that could fall out of step. As an option the HSS also hands out `kjgn` pseudonyms,
+//! which are cheaper, and the encrypted IMSI is the way back when they are lost.
+
+use serde::{Deserialize, Serialize};
+
+use super::imsi::Plain;
+use super::{Alias, CardHalf, Challenge, HomeHalf, Keys, NoAlias, Request, kjgn};
+use crate::crypto::ecies::{self, Profile, PublicKey, SecretKey};
+use crate::ident::{Imsi, LongId, SubscriberId, tbcd};
+use crate::time::Rng;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct KeyId(pub u8);
+
+/// A key of the home network. It serves one profile only: were it to serve two, anyone could strip
+/// the tag from an identity and relabel it.
+#[derive(Clone, Debug)]
+pub struct HomeKey {
+    pub id: KeyId,
+    pub profile: Profile,
+    pub secret: SecretKey,
+}
+
+impl HomeKey {
+    pub fn generate(id: KeyId, profile: Profile, rng: &mut Rng) -> Self {
+        Self { id, profile, secret: SecretKey::generate(profile.curve(), rng) }
+    }
+
+    pub fn public(&self) -> PublicHomeKey {
+        PublicHomeKey { key_id: self.id, profile: self.profile, home_public: self.secret.public() }
+    }
+
+    /// The IMSI in an identity that was encrypted to this key.
+    pub fn decrypt(&self, id: &LongId) -> Option<Imsi> {
+        let sealed = id.body().strip_prefix(&[self.profile.number(), self.id.0])?;
+        let msin = tbcd::digits(tbcd::nibbles(&ecies::open(self.profile, &self.secret, sealed)?));
+        (id.home().mcc() + &id.home().mnc() + &msin.ok()?).parse().ok()
+    }
+}
+
+/// The key that an identity says it was encrypted to.
+pub fn key_id(id: &LongId) -> Option<KeyId> {
+    id.body().get(1).filter(|_| id.subtype() == LongId::ECIES).map(|&id| KeyId(id))
+}
+
+/// What a SIM holds of a home key.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct PublicHomeKey {
+    pub home_public: PublicKey,
+    pub profile: Profile,
+    pub key_id: KeyId,
+}
+
+impl PublicHomeKey {
+    pub fn encrypt(&self, keys: Keys<'_>, ephemeral: &SecretKey) -> Option<LongId> {
+        let mut msin = [0xff; 5];
+        let packed = tbcd::pack(tbcd::values(&keys.imsi.msin(keys.home)));
+        msin.get_mut(..packed.len())?.copy_from_slice(&packed);
+        let sealed = ecies::seal(self.profile, &self.home_public, ephemeral, msin)?;
+        let body = [&[self.profile.number(), self.key_id.0], &sealed[..]].concat();
+        Some(LongId::new(LongId::ECIES, keys.home, &body))
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Home {
+    /// The key that the SIM was given. Any other live key is accepted too.
+    #[serde(flatten)]
+    pub key: PublicHomeKey,
+    pub pseudonyms: Option<kjgn::Home>,
+}
+
+impl HomeHalf for Home {
+    fn aliases(&self) -> Vec<Alias> {
+        self.pseudonyms.iter().flat_map(HomeHalf::aliases).collect()
+    }
+
+    fn admits(&self, keys: Keys<'_>, presented: &LongId) -> bool {
+        key_id(presented).is_some() && presented.home() == keys.home
+    }
+
+    fn challenge(&mut self, request: &mut Request<'_>) -> Result<Challenge, NoAlias> {
+        match &mut self.pseudonyms {
+            Some(pseudonyms) => pseudonyms.challenge(request),
+            None => Ok(request.plain_challenge()),
+        }
+    }
+
+    fn registered(&mut self, presented: &SubscriberId) {
+        match (&mut self.pseudonyms, presented) {
+            (Some(pseudonyms), SubscriberId::Long(_)) => pseudonyms.shift(),
+            (Some(pseudonyms), SubscriberId::Imsi(_)) => pseudonyms.registered(presented),
+            (None, _) => {}
+        }
+    }
+
+    fn card(&self, _: Keys<'_>, _: &mut Rng) -> super::Card {
+        let paired = self.pseudonyms.is_some();
+        super::Card::Ecies(Card { key: self.key.clone(), paired, pseudonym: None })
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Card {
+    #[serde(flatten)]
+    pub key: PublicHomeKey,
+    /// Whether challenges carry pseudonyms.
+    #[serde(default)]
+    pub paired: bool,
+    /// The last one received, and whether it has been presented.
+    #[serde(default, rename = "next", skip_serializing_if = "Option::is_none")]
+    pub pseudonym: Option<(Imsi, bool)>,
+}
+
+impl CardHalf for Card {
+    /// A pseudonym is presented once. If nothing comes of that, the card has a better way.
+    fn present(&mut self, keys: Keys<'_>, rng: &mut Rng) -> Option<SubscriberId> {
+        if let Some((pseudonym, presented @ false)) = &mut self.pseudonym {
+            *presented = true;
+            return Some((*pseudonym).into());
+        }
+        let ephemeral = SecretKey::generate(self.key.profile.curve(), rng);
+        self.key.encrypt(keys, &ephemeral).map(SubscriberId::Long)
+    }
+
+    fn accept(&mut self, keys: Keys<'_>, challenge: Challenge) -> u16 {
+        if !self.paired {
+            return Plain {}.accept(keys, challenge);
+        }
+        let (delivered, range_offer) = kjgn::delivered(keys, challenge);
+        if delivered != self.pseudonym.map(|(held, _)| held) {
+            self.pseudonym = delivered.map(|pseudonym| (pseudonym, false));
+        }
+        range_offer
+    }
+
+    fn paged(&mut self) {
+        if let Some((_, presented)) = &mut self.pseudonym {
+            *presented = true;
+        }
+    }
+}

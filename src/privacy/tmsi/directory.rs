@@ -1,0 +1,167 @@
+//! The MME's half of every policy: which M-TMSIs stand for which UE.
+
+use std::collections::BTreeSet;
+
+use rand::RngExt;
+
+use super::{AreaList, Uplink, idm, keyed, outside_ranges};
+use crate::ident::{Kasme, MTmsi, PagingIndex};
+use crate::time::Rng;
+
+/// What the M-TMSI in one GUTI stands for. It stays in its [`Directory`] until it is released.
+#[derive(Debug, PartialEq, Eq)]
+#[must_use]
+pub enum Assignment {
+    Fixed(MTmsi),
+    Range(idm::Slot, idm::Held),
+    Chain(keyed::Network),
+}
+
+impl Assignment {
+    /// The value for the GUTI.
+    pub fn m_tmsi(&self) -> MTmsi {
+        match self {
+            Self::Fixed(m_tmsi) => *m_tmsi,
+            Self::Range(_, held) => MTmsi(held.range.start),
+            Self::Chain(chain) => chain.seed,
+        }
+    }
+
+    pub fn range(&self) -> Option<idm::Range> {
+        match self {
+            Self::Range(_, held) => Some(held.range),
+            _ => None,
+        }
+    }
+
+    /// Whether the UE may name itself so. Nothing changes until [`Directory::verified`].
+    pub fn expects(&self, m_tmsi: MTmsi) -> Option<Uplink> {
+        let expected = match self {
+            Self::Fixed(own) => *own == m_tmsi,
+            Self::Range(_, held) => held.accepts_uplink(m_tmsi),
+            Self::Chain(chain) => return chain.expects(m_tmsi),
+        };
+        expected.then_some(Uplink { m_tmsi, skip: 0 })
+    }
+
+    /// The index to page at, where it is not that of the identity that the UE attached with.
+    pub fn paging_index(&self) -> Option<PagingIndex> {
+        match self {
+            Self::Chain(chain) => Some(chain.paging_index()),
+            _ => None,
+        }
+    }
+}
+
+/// The M-TMSIs of all UEs, each of which is known by a `U`.
+#[derive(Debug)]
+pub struct Directory<U> {
+    ranges: idm::Pool<U>,
+    /// Every value outside the ranges that some UE may send or wake for. Chains can collide.
+    claims: BTreeSet<(MTmsi, U)>,
+}
+
+impl<U: Copy + Ord + Default> Directory<U> {
+    /// `U::default()` must be the least `U`.
+    pub fn new(ranges: idm::Pool<U>) -> Self {
+        Self { ranges, claims: BTreeSet::new() }
+    }
+
+    pub fn assign_fixed(&mut self, ue: U, rng: &mut Rng) -> Assignment {
+        loop {
+            let m_tmsi = outside_ranges(rng.random());
+            if self.claimants(m_tmsi).next().is_none() {
+                self.claims.insert((m_tmsi, ue));
+                return Assignment::Fixed(m_tmsi);
+            }
+        }
+    }
+
+    pub fn assign_range(
+        &mut self,
+        ue: U,
+        area: AreaList,
+        length: Option<u16>,
+        rng: &mut Rng,
+    ) -> Option<Assignment> {
+        let slot = self.ranges.allocate(ue, area, length, rng)?;
+        Some(Assignment::Range(slot, idm::Held::new(self.ranges.range(slot))))
+    }
+
+    pub fn assign_chain(&mut self, ue: U, kasme: &Kasme, rng: &mut Rng) -> Assignment {
+        let chain = keyed::Network::new(kasme, outside_ranges(rng.random()));
+        self.claims.extend(chain.values().map(|value| (value, ue)));
+        Assignment::Chain(chain)
+    }
+
+    pub fn release(&mut self, ue: U, assignment: Assignment) {
+        match assignment {
+            Assignment::Fixed(m_tmsi) => drop(self.claims.remove(&(m_tmsi, ue))),
+            Assignment::Range(slot, _) => self.ranges.release(slot, ue),
+            Assignment::Chain(chain) => self.withdraw(ue, &chain),
+        }
+    }
+
+    /// The UEs that a value may have come from. Only a MAC can tell which.
+    pub fn candidates(&self, m_tmsi: MTmsi) -> impl Iterator<Item = U> {
+        self.ranges.senders(m_tmsi).chain(self.claimants(m_tmsi))
+    }
+
+    /// A message under this value has passed its integrity check.
+    pub fn verified(&mut self, ue: U, assignment: &mut Assignment, m_tmsi: MTmsi) {
+        match assignment {
+            Assignment::Fixed(_) => {}
+            Assignment::Range(_, held) => held.received(m_tmsi),
+            Assignment::Chain(chain) => {
+                self.withdraw(ue, chain);
+                chain.received(m_tmsi);
+                self.claims.extend(chain.values().map(|value| (value, ue)));
+            }
+        }
+    }
+
+    /// A value that wakes this UE and no other. `None` if its chain has run out.
+    pub fn page(&self, ue: U, assignment: &mut Assignment, rng: &mut Rng) -> Option<MTmsi> {
+        match assignment {
+            Assignment::Fixed(m_tmsi) => Some(*m_tmsi),
+            Assignment::Range(slot, held) => {
+                Some(idm::draw(self.ranges.private_part(*slot), &mut [held], rng))
+            }
+            Assignment::Chain(chain) => std::iter::from_fn(|| chain.next_page())
+                .find(|&value| self.claimants(value).all(|claimant| claimant == ue)),
+        }
+    }
+
+    /// One value that wakes both UEs and no other, if their ranges are neighbours. They must be in
+    /// the same tracking areas and paging occasion.
+    pub fn page_both(
+        &self,
+        a: &mut Assignment,
+        b: &mut Assignment,
+        rng: &mut Rng,
+    ) -> Option<MTmsi> {
+        let (Assignment::Range(a, a_held), Assignment::Range(b, b_held)) = (a, b) else {
+            return None;
+        };
+        Some(idm::draw(self.ranges.shared_part(*a, *b)?, &mut [a_held, b_held], rng))
+    }
+
+    pub fn ranges_in_use(&self) -> usize {
+        self.ranges.in_use()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.claims.is_empty() && self.ranges.in_use() == 0
+    }
+
+    fn claimants(&self, m_tmsi: MTmsi) -> impl Iterator<Item = U> {
+        let from_here = self.claims.range((m_tmsi, U::default())..);
+        from_here.take_while(move |claim| claim.0 == m_tmsi).map(|claim| claim.1)
+    }
+
+    fn withdraw(&mut self, ue: U, chain: &keyed::Network) {
+        for value in chain.values() {
+            self.claims.remove(&(value, ue));
+        }
+    }
+}

@@ -1,0 +1,39 @@
+//! How a registered UE is named on the radio without being followed.
+//!
+//! With each GUTI the MME makes an [`Assignment`], which it lists in its [`Directory`], and the UE
+//! makes a [`Holder`]. Under `static` and `rotate` both stand for the one M-TMSI in the GUTI: those
+//! two policies differ only in when the MME sends a new one.
+
+mod directory;
+mod holder;
+pub mod idm;
+pub mod keyed;
+
+#[cfg(test)]
+mod tests;
+
+pub use directory::{Assignment, Directory};
+pub use holder::Holder;
+
+use crate::ident::MTmsi;
+
+/// A tracking area list. Two lists that are not the same have no area in common.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct AreaList(pub u16);
+
+/// The ranges of `idm` fill the M-TMSIs below this one, and the other policies use the rest. So
+/// neither can wake the other's UEs, however many there are of each.
+const RANGES_END: u32 = 1 << 30;
+
+/// Maps 64 random bits to the M-TMSIs outside the ranges. All ones means "none" (TS 23.003 2.4).
+fn outside_ranges(random: u64) -> MTmsi {
+    MTmsi(RANGES_END + (random % u64::from(u32::MAX - RANGES_END)) as u32)
+}
+
+/// How a UE names itself at the start of one connection.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Uplink {
+    pub m_tmsi: MTmsi,
+    /// Uplink NAS counts to leave out before the first message.
+    pub skip: u32,
+}
