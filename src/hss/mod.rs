@@ -1,1 +1,236 @@
-//! The home subscriber server.
+//! The home subscriber server: S6a requests in, answers out.
+//!
+//! It keeps its subscribers in [`Records`] that the caller lends it for one transaction. An answer
+//! may leave only once that transaction has been committed, so that a crash can neither repeat an
+//! SQN nor forget a pseudonym that a USIM holds.
+
+mod aliases;
+pub mod provision;
+mod records;
+mod suspension;
+
+#[cfg(test)]
+mod tests;
+
+use std::time::Duration;
+
+use self::aliases::Aliases;
+pub use self::records::{Profile, Records, Serving, StoreError, Subscriber, Tenure};
+use self::suspension::Suspensions;
+use crate::codec::diameter::Host;
+use crate::codec::diameter::s6a::{Aia, Air, Answer, Cancellation, Clr, Refusal, Request, Ulr};
+use crate::ident::{Sqn, SubscriberId, TmsiPolicy};
+use crate::privacy::scheme::{self, Alias, Keys, Scheme, dmsi, ecies};
+use crate::time::{Rng, Time};
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Config {
+    /// How long a released pseudonym can be traced to its holder. It is not reused meanwhile.
+    pub retention: Duration,
+    /// How many Update Locations for unknown identities suspend their sender.
+    pub false_updates: u32,
+    /// For how long they are counted, and how long a suspension lasts after the last one.
+    pub suspension: Duration,
+}
+
+impl Config {
+    /// An MME may still know a UE by a pseudonym that was released a while ago.
+    pub const SHORTEST_RETENTION: Duration = Duration::from_secs(3600);
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Self {
+            retention: Duration::from_secs(30 * 86_400),
+            false_updates: 20,
+            suspension: Duration::from_secs(3600),
+        }
+    }
+}
+
+/// What comes of one request.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Outcome {
+    pub answer: Answer,
+    /// To be sent ahead of the answer, so that an MME frees the UE's old context first.
+    pub cancel: Option<(Host, Clr)>,
+}
+
+impl From<Answer> for Outcome {
+    fn from(answer: Answer) -> Self {
+        Self { answer, cancel: None }
+    }
+}
+
+impl From<Refusal> for Outcome {
+    fn from(refusal: Refusal) -> Self {
+        Answer::Refused(refusal).into()
+    }
+}
+
+pub struct Hss {
+    config: Config,
+    suspensions: Suspensions,
+    next_pruning: Time,
+    rng: Rng,
+}
+
+impl Hss {
+    const PRUNING_INTERVAL: Duration = Duration::from_secs(60);
+    /// How far ahead of its own a USIM accepts a sequence number (TS 33.102 C.3.2), in SQNs.
+    const USIM_WINDOW: u64 = 32 << 28;
+
+    pub fn new(config: Config, rng: Rng) -> Self {
+        Self { suspensions: Suspensions::default(), next_pruning: Time::EPOCH, config, rng }
+    }
+
+    /// After an error the transaction must be rolled back.
+    pub fn handle(
+        &mut self,
+        records: &mut dyn Records,
+        now: Time,
+        origin: &Host,
+        request: &Request,
+    ) -> Result<Outcome, StoreError> {
+        if !request.is_for_hss() {
+            return Ok(Refusal::UNABLE_TO_COMPLY.into());
+        }
+        let Some(subscriber) = identify(records, request.user())? else {
+            if let Request::Ulr(_) = request {
+                self.suspensions.count(now, origin, &self.config);
+            }
+            return Ok(Refusal::USER_UNKNOWN.into());
+        };
+        match request {
+            Request::Air(air) => self.authenticate(records, now, subscriber, air),
+            Request::Ulr(ulr) => self.update_location(records, now, origin, subscriber, ulr),
+            _ => purge(records, origin, subscriber, request.user()),
+        }
+    }
+
+    /// When [`Self::prune`] is next due.
+    pub fn poll_timeout(&self) -> Time {
+        self.next_pruning
+    }
+
+    /// Forgets the pseudonyms whose time is up.
+    pub fn prune(&mut self, records: &mut dyn Records, now: Time) -> Result<(), StoreError> {
+        self.next_pruning = now + Self::PRUNING_INTERVAL;
+        records.forget_released(now - self.config.retention.max(Config::SHORTEST_RETENTION))
+    }
+
+    fn authenticate(
+        &mut self,
+        records: &mut dyn Records,
+        now: Time,
+        mut subscriber: Subscriber,
+        air: &Air,
+    ) -> Result<Outcome, StoreError> {
+        let profile = &subscriber.profile;
+        if let Some((rand, auts)) = air.resync {
+            let Some(usim) = profile.credentials.open_auts(rand, auts) else {
+                tracing::warn!("a request to resynchronise has a wrong MAC: is K or OPc wrong?");
+                return Ok(Refusal::AUTHENTICATION_DATA_UNAVAILABLE.into());
+            };
+            subscriber.sqn = Self::resynchronised(subscriber.sqn, usim);
+        }
+
+        let (kappa, before) = (profile.kappa(), subscriber.scheme.aliases());
+        let mut aliases = Aliases::new(records, subscriber.imsi, profile.home, now);
+        let challenge = subscriber.scheme.challenge(&mut scheme::Request {
+            keys: Keys { imsi: subscriber.imsi, home: profile.home, kappa: &kappa },
+            presented: &air.user,
+            sqn: &mut subscriber.sqn,
+            resynchronised: air.resync.is_some(),
+            range_offer: air.range_offer.filter(|_| profile.policy == TmsiPolicy::Idm),
+            pool: &mut aliases,
+            rng: &mut self.rng,
+        });
+        let challenge = aliases.settle(challenge, &before, &subscriber.scheme)?;
+        records.save_state(&subscriber)?;
+
+        let amf = profile.amf.for_eps();
+        let hidden = subscriber.scheme.scheme() != Scheme::Imsi;
+        Ok(Answer::Aia(Aia {
+            vector: profile.credentials.vector(challenge.rand, challenge.sqn, amf, air.visited),
+            policy: Some(profile.policy),
+            // An ordinary SIM sends its IMSI whatever the scheme, and the MME must not take that
+            // for a pseudonym that it may page by.
+            concealed: hidden && air.user != subscriber.imsi.into(),
+        })
+        .into())
+    }
+
+    /// TS 33.102 6.3.5. A number that the USIM would accept is kept, so that replaying an old
+    /// request cannot make the HSS repeat itself.
+    fn resynchronised(own: Sqn, usim: Sqn) -> Sqn {
+        let lead = own.get().checked_sub(usim.next().get());
+        if lead.is_some_and(|lead| lead < Self::USIM_WINDOW) { own } else { usim.next() }
+    }
+
+    fn update_location(
+        &mut self,
+        records: &mut dyn Records,
+        now: Time,
+        origin: &Host,
+        mut subscriber: Subscriber,
+        ulr: &Ulr,
+    ) -> Result<Outcome, StoreError> {
+        if !self.suspensions.holds(now, origin, &self.config) {
+            let before = subscriber.scheme.aliases();
+            subscriber.scheme.registered(&ulr.user);
+            aliases::release_dropped(records, now, &before, &subscriber.scheme)?;
+        }
+        let serving = Serving { mme: origin.clone(), user: ulr.user.clone() };
+        let replaced = subscriber.serving.replace(serving.clone()).filter(|old| *old != serving);
+        records.save_state(&subscriber)?;
+
+        // Under a new pseudonym even the same MME cannot tell that it has this UE already.
+        let cancel = replaced.map(|Serving { mme, user }| {
+            let cancellation = match ulr.initial_attach {
+                true => Cancellation::INITIAL_ATTACH,
+                false => Cancellation::MME_UPDATE,
+            };
+            (mme, Clr { user, cancellation, reattach: false })
+        });
+        Ok(Outcome { answer: Answer::Ula(subscriber.subscription()), cancel })
+    }
+}
+
+fn purge(
+    records: &mut dyn Records,
+    origin: &Host,
+    mut subscriber: Subscriber,
+    user: &SubscriberId,
+) -> Result<Outcome, StoreError> {
+    if subscriber.serving.take_if(|it| it.mme == *origin && it.user == *user).is_some() {
+        records.save_state(&subscriber)?;
+    }
+    Ok(Answer::Pua.into())
+}
+
+/// The subscriber behind an identity. Every way of failing looks the same.
+pub fn identify(
+    records: &mut dyn Records,
+    presented: &SubscriberId,
+) -> Result<Option<Subscriber>, StoreError> {
+    let mut holder = |alias| {
+        let tenure = records.tenure(alias)?;
+        Ok::<_, StoreError>(tenure.filter(|it| it.until.is_none()).map(|it| it.holder))
+    };
+    let imsi = match (presented, dmsi::claimed(presented)) {
+        (&SubscriberId::Imsi(imsi), _) => holder(Alias::Pseudonym(imsi))?.or(Some(imsi)),
+        (_, Some(ric)) => holder(Alias::Ric(ric))?,
+        (SubscriberId::Long(long), None) => {
+            let key = ecies::key_id(long).map(|id| records.home_key(id)).transpose()?;
+            key.flatten().and_then(|key| key.decrypt(long))
+        }
+    };
+    let subscriber = imsi.map(|imsi| records.subscriber(imsi)).transpose()?.flatten();
+    Ok(subscriber.filter(|Subscriber { imsi, profile, scheme, .. }| match presented {
+        SubscriberId::Imsi(_) => true,
+        SubscriberId::Long(long) => {
+            scheme.admits(Keys { imsi: *imsi, home: profile.home, kappa: &profile.kappa() }, long)
+        }
+    }))
+}

@@ -1,1 +1,5 @@
 //! A simulated eNB, UE and USIM.
+
+pub mod usim;
+
+pub use usim::Usim;

@@ -1,1 +1,72 @@
-//! Where subscribers are kept.
+//! Where subscribers are kept: one set of SQL, over any database that can be a [`Backend`].
+
+mod backend;
+mod records;
+mod schema;
+mod sqlite;
+mod state;
+
+#[cfg(test)]
+mod tests;
+
+use std::path::Path;
+
+use self::backend::{Access, Backend};
+use self::sqlite::Sqlite;
+pub use self::state::StateDir;
+use crate::hss::{Records, StoreError};
+
+pub struct Store(Box<dyn Backend>);
+
+impl Store {
+    /// Opens a SQLite file, which is made if need be and brought to the current schema.
+    pub fn sqlite(path: &Path) -> Result<Self, StoreError> {
+        Sqlite::open(path)
+            .and_then(Self::over)
+            .map_err(|error| StoreError(format!("cannot open {}: {error}", path.display())))
+    }
+
+    /// A store that lasts as long as the value.
+    pub fn in_memory() -> Result<Self, StoreError> {
+        Self::over(Sqlite::in_memory()?)
+    }
+
+    fn over(backend: impl Backend + 'static) -> Result<Self, StoreError> {
+        let mut store = Self(Box::new(backend));
+        // Most of the time there is nothing to do, and no reason to wait for the write lock.
+        if store.transaction(Access::Read, schema::version)? != schema::CURRENT {
+            store.transaction(Access::Write, schema::migrate)?;
+        }
+        Ok(store)
+    }
+
+    /// Runs `work` on a snapshot.
+    pub fn read<T, E: From<StoreError>>(
+        &mut self,
+        work: impl FnOnce(&mut dyn Records) -> Result<T, E>,
+    ) -> Result<T, E> {
+        self.transaction(Access::Read, |backend| work(&mut records::Sql(backend)))
+    }
+
+    /// Runs `work` as the only writer, in this process or any other. Once this returns `Ok` its
+    /// changes are on disk, and otherwise it has made none.
+    pub fn write<T, E: From<StoreError>>(
+        &mut self,
+        work: impl FnOnce(&mut dyn Records) -> Result<T, E>,
+    ) -> Result<T, E> {
+        self.transaction(Access::Write, |backend| work(&mut records::Sql(backend)))
+    }
+
+    fn transaction<T, E: From<StoreError>>(
+        &mut self,
+        access: Access,
+        work: impl FnOnce(&mut dyn Backend) -> Result<T, E>,
+    ) -> Result<T, E> {
+        self.0.begin(access)?;
+        let result = work(&mut *self.0).and_then(|value| Ok(self.0.commit().map(|()| value)?));
+        if result.is_err() {
+            self.0.roll_back();
+        }
+        result
+    }
+}

@@ -1,0 +1,106 @@
+//! What the HSS keeps, and what it asks of a store.
+
+use serde::{Deserialize, Serialize};
+
+use crate::codec::diameter::Host;
+use crate::crypto::Credentials;
+use crate::ident::{Amf, Imsi, Key, Plmn, Sqn, SubscriberId, Subscription, TmsiPolicy};
+use crate::privacy::scheme::ecies::{HomeKey, KeyId};
+use crate::privacy::scheme::{Alias, Home, Scheme, default_kappa};
+use crate::time::Time;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Subscriber {
+    pub imsi: Imsi,
+    pub profile: Profile,
+    /// The next one to use.
+    pub sqn: Sqn,
+    pub scheme: Home,
+    pub serving: Option<Serving>,
+}
+
+impl Subscriber {
+    /// What an MME is told. A telephone number would undo a scheme that hides the IMSI.
+    pub fn subscription(&self) -> Subscription {
+        let mut subscription = self.profile.subscription.clone();
+        subscription.msisdn.take_if(|_| self.scheme.scheme() != Scheme::Imsi);
+        subscription
+    }
+}
+
+/// The part of a subscriber that only provisioning changes.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Profile {
+    /// The start of the IMSI, which does not itself say how long its MNC is.
+    pub home: Plmn,
+    pub credentials: Credentials,
+    pub amf: Amf,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub kappa: Option<Key>,
+    pub policy: TmsiPolicy,
+    pub subscription: Subscription,
+}
+
+impl Profile {
+    pub fn new(home: Plmn, credentials: Credentials) -> Self {
+        Self {
+            home,
+            credentials,
+            amf: Amf::EPS,
+            kappa: None,
+            policy: TmsiPolicy::default(),
+            subscription: Subscription::default(),
+        }
+    }
+
+    pub fn kappa(&self) -> Key {
+        self.kappa.clone().unwrap_or_else(|| default_kappa(&self.credentials.k))
+    }
+}
+
+/// The MME where a subscriber is registered, and the identity that it knows the subscriber by.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Serving {
+    pub mme: Host,
+    pub user: SubscriberId,
+}
+
+/// Who has or had an alias.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Tenure {
+    pub holder: Imsi,
+    pub since: Time,
+    pub until: Option<Time>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct StoreError(pub String);
+
+/// The subscriber base, within one transaction.
+pub trait Records {
+    fn subscriber(&mut self, imsi: Imsi) -> Result<Option<Subscriber>, StoreError>;
+    /// Up to `limit` subscribers, in the order of their digits.
+    fn subscribers_after(
+        &mut self,
+        after: Option<Imsi>,
+        limit: u32,
+    ) -> Result<Vec<Subscriber>, StoreError>;
+    /// Adds a subscriber, or replaces the one with its IMSI.
+    fn save(&mut self, subscriber: &Subscriber) -> Result<(), StoreError>;
+    /// Saves all but the profile.
+    fn save_state(&mut self, subscriber: &Subscriber) -> Result<(), StoreError>;
+    fn delete(&mut self, imsi: Imsi) -> Result<(), StoreError>;
+
+    fn tenure(&mut self, alias: Alias) -> Result<Option<Tenure>, StoreError>;
+    /// Gives an alias to `holder`, unless it has a tenure, running or ended, or is somebody's IMSI.
+    fn claim(&mut self, alias: Alias, holder: Imsi, now: Time) -> Result<bool, StoreError>;
+    fn release(&mut self, alias: Alias, now: Time) -> Result<(), StoreError>;
+    fn forget_released(&mut self, before: Time) -> Result<(), StoreError>;
+
+    fn home_key(&mut self, id: KeyId) -> Result<Option<HomeKey>, StoreError>;
+    /// Each with the time at which it was made, the oldest first.
+    fn home_keys(&mut self) -> Result<Vec<(HomeKey, Time)>, StoreError>;
+    fn save_home_key(&mut self, key: &HomeKey, now: Time) -> Result<(), StoreError>;
+    fn delete_home_key(&mut self, id: KeyId) -> Result<(), StoreError>;
+}

@@ -1,0 +1,35 @@
+//! The little that the store asks of a database.
+
+use crate::hss::StoreError;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Access {
+    Read,
+    Write,
+}
+
+/// A parameter or a column.
+#[derive(Clone, PartialEq, Eq)]
+pub enum Cell {
+    Null,
+    Integer(i64),
+    Text(String),
+}
+
+pub type Row = Vec<Cell>;
+
+/// Statements number their parameters `$1`, `$2` and so on, in order of first use.
+pub trait Backend: Send {
+    fn begin(&mut self, access: Access) -> Result<(), StoreError>;
+    fn commit(&mut self) -> Result<(), StoreError>;
+    fn roll_back(&mut self);
+
+    /// How this database spells a 64-bit primary key.
+    fn integer_key(&self) -> &'static str;
+    fn has_table(&mut self, name: &str) -> Result<bool, StoreError>;
+    /// Runs several statements that have no parameters.
+    fn script(&mut self, sql: &str) -> Result<(), StoreError>;
+    /// Returns how many rows were changed.
+    fn execute(&mut self, sql: &'static str, parameters: &[Cell]) -> Result<u64, StoreError>;
+    fn query(&mut self, sql: &'static str, parameters: &[Cell]) -> Result<Vec<Row>, StoreError>;
+}

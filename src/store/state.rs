@@ -1,0 +1,40 @@
+//! The directory that `--state` names.
+
+use std::fs::DirBuilder;
+use std::os::unix::fs::DirBuilderExt;
+use std::path::{Path, PathBuf};
+
+use super::Store;
+use crate::hss::StoreError;
+
+/// It holds the database, with the home network keys in it, and a running server's control socket.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct StateDir(PathBuf);
+
+impl StateDir {
+    /// Makes it if need be, for its owner alone.
+    pub fn create(path: &Path) -> Result<Self, StoreError> {
+        DirBuilder::new().recursive(true).mode(0o700).create(path).map_err(|error| {
+            StoreError(format!("cannot make the state directory {}: {error}", path.display()))
+        })?;
+        Ok(Self(path.into()))
+    }
+
+    /// For a command that only reads, where a new directory would hide a typing mistake.
+    pub fn existing(path: &Path) -> Result<Self, StoreError> {
+        let missing = || StoreError(format!("there is no state directory {}", path.display()));
+        path.is_dir().then(|| Self(path.into())).ok_or_else(missing)
+    }
+
+    pub fn database(&self) -> PathBuf {
+        self.0.join("incog.db")
+    }
+
+    pub fn control_socket(&self) -> PathBuf {
+        self.0.join("control.sock")
+    }
+
+    pub fn store(&self) -> Result<Store, StoreError> {
+        Store::sqlite(&self.database())
+    }
+}
