@@ -1,0 +1,110 @@
+//! The path of a user's packet, each way.
+
+use std::net::{IpAddr, Ipv6Addr, SocketAddr};
+
+use super::addresses::{contains, prefix};
+use super::{Gateway, Name, Output};
+use crate::codec::gtp::u::{self as gtp, MessageType};
+use crate::codec::ip;
+use crate::gateway::{Event, UeId};
+use crate::ident::{Teid, Tunnel};
+
+/// The gateway's address on every UE's link.
+const LINK_LOCAL: Ipv6Addr = Ipv6Addr::new(0xfe80, 0, 0, 0, 0, 0, 0, 1);
+
+impl Gateway {
+    /// What is held for one idle UE. Later packets are dropped.
+    pub const WAITING_PACKETS: usize = 64;
+    /// What is held for all of them.
+    pub const WAITING_OCTETS: usize = 64 << 20;
+
+    pub fn handle_gtpu(&mut self, from: SocketAddr, datagram: &[u8]) {
+        let packet = match gtp::Packet::decode(datagram) {
+            Ok(packet) => packet,
+            Err(error) => return tracing::debug!("GTP-U from {from} does not decode: {error}"),
+        };
+        match packet.message_type {
+            MessageType::G_PDU => self.handle_uplink(from.ip(), packet.teid, packet.payload),
+            MessageType::ECHO_REQUEST => {
+                self.outputs.push_back(Output::Gtpu(from, packet.echo_response()));
+            }
+            // Not acted on: anyone could send it, and S1 tells of a lost bearer too.
+            MessageType::ERROR_INDICATION => {
+                tracing::debug!("{from} does not know {:?}", packet.unknown_tunnel());
+            }
+            other => tracing::debug!("GTP-U from {from}: ignored {other}"),
+        }
+    }
+
+    /// A packet from the device, for a UE.
+    pub fn handle_downlink(&mut self, octets: &[u8]) {
+        let Ok(packet) = ip::Packet::decode(octets) else { return };
+        let Some(id) = self.addresses.holder(packet.destination) else { return };
+        let Some(ue) = self.ues.get_mut(&id) else { return };
+        let fitting = ue.bearers.iter().filter(|bearer| {
+            bearer.name != Name::Proposed
+                && contains(bearer.address, packet.destination)
+                && bearer.filter.as_ref().is_none_or(|filter| filter.matches_downlink(&packet))
+        });
+        let rank =
+            |filter: Option<&super::Filter>| filter.map_or(u16::MAX, |it| it.precedence.into());
+        match fitting.min_by_key(|it| rank(it.filter.as_deref())).and_then(|it| it.downlink) {
+            Some(tunnel) => self.send(tunnel, MessageType::G_PDU, octets),
+            None if ue.waiting.len() < Self::WAITING_PACKETS
+                && self.waiting_octets + octets.len() <= Self::WAITING_OCTETS =>
+            {
+                ue.waiting.push(octets.to_vec());
+                self.waiting_octets += octets.len();
+                self.announce_waiting(id);
+            }
+            None => {}
+        }
+    }
+
+    fn handle_uplink(&mut self, enb: IpAddr, teid: Teid, octets: &[u8]) {
+        let ue = self.tunnels.get(&teid).and_then(|id| self.ues.get(id));
+        let Some(bearer) = ue.and_then(|ue| ue.bearers.iter().find(|it| it.uplink == teid)) else {
+            let indication = gtp::error_indication(Tunnel { address: self.config.gtpu.ip(), teid });
+            return self.outputs.push_back(Output::Gtpu(self.at(enb), indication));
+        };
+        let Ok(packet) = ip::Packet::decode(octets) else { return };
+        if packet.is_router_solicitation() {
+            if let Some((own, tunnel)) = bearer.address.v6().zip(bearer.downlink) {
+                let advertisement =
+                    ip::router_advertisement(LINK_LOCAL, prefix(own), self.config.mtu);
+                self.send(tunnel, MessageType::G_PDU, &advertisement);
+            }
+        } else if !contains(bearer.address, packet.source) {
+            tracing::debug!("dropped a packet whose source is not the UE's address");
+        } else if self.config.has_device {
+            self.outputs.push_back(Output::Device(octets.to_vec()));
+        } else if !self.addresses.is_own(packet.destination) {
+            self.handle_downlink(octets);
+        } else if let Some(reply) = packet.echo_reply() {
+            self.handle_downlink(&reply);
+        }
+    }
+
+    pub(super) fn announce_waiting(&mut self, id: UeId) {
+        let waiting = self.ues.get_mut(&id).filter(|ue| !ue.waiting.is_empty());
+        if waiting.is_some_and(|ue| std::mem::take(&mut ue.may_page)) {
+            self.tell(id, Event::DownlinkData);
+        }
+    }
+
+    pub(super) fn take_waiting(&mut self, id: UeId) -> Vec<Vec<u8>> {
+        let waiting = self.ues.get_mut(&id).map(|ue| std::mem::take(&mut ue.waiting));
+        let waiting = waiting.unwrap_or_default();
+        self.waiting_octets -= waiting.iter().map(Vec::len).sum::<usize>();
+        waiting
+    }
+
+    pub(super) fn send(&mut self, to: Tunnel, message_type: MessageType, payload: &[u8]) {
+        let datagram = gtp::Packet::new(message_type, to.teid, payload).encode();
+        self.outputs.push_back(Output::Gtpu(self.at(to.address), datagram));
+    }
+
+    fn at(&self, enb: IpAddr) -> SocketAddr {
+        (enb, self.config.gtpu.port()).into()
+    }
+}

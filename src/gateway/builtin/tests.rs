@@ -1,0 +1,165 @@
+use rand::SeedableRng;
+
+use super::*;
+use crate::codec::gtp::u::{MessageType, Packet};
+use crate::codec::ip::{self, Echo};
+use crate::codec::nas::{Pco, PcoId};
+use crate::ident::{Ambr, Apn, PdnType, Plmn, Tac, Tai};
+
+const UE: UeId = UeId(1);
+const EBI: Ebi = Ebi(5);
+const OUTSIDE: [u8; 4] = [192, 0, 2, 1];
+
+fn gateway(change: impl FnOnce(&mut Config)) -> Gateway {
+    let mut config = Config { has_device: true, ..Config::new([127, 0, 1, 100].into()) };
+    change(&mut config);
+    Gateway::new(config, Rng::seed_from_u64(1))
+}
+
+fn wish(pdn_type: PdnType) -> NewSession {
+    NewSession {
+        imsi: "001010123456789".parse().unwrap(),
+        msisdn: None,
+        tai: Tai { plmn: Plmn::TEST, tac: Tac(7) },
+        cell: None,
+        ebi: EBI,
+        apn: Apn::default(),
+        pdn_type,
+        static_ipv4: None,
+        static_ipv6: None,
+        qos: BearerQos::default(),
+        ambr: Ambr::default(),
+        pco: Some(Pco::request(&[PcoId::DNS_IPV4, PcoId::IPV4_MTU])),
+    }
+}
+
+fn create(gateway: &mut Gateway, ue: UeId, wish: NewSession) -> Result<Session, EsmCause> {
+    gateway.handle_request(ue, Request::CreateSession(Box::new(wish)));
+    match gateway.poll_output() {
+        Some(Output::Mme(_, Event::SessionCreated(_, created))) => created.map(|session| *session),
+        other => panic!("{other:?}"),
+    }
+}
+
+fn enb(teid: u32) -> Tunnel {
+    Tunnel { address: [127, 0, 1, 1].into(), teid: Teid(teid) }
+}
+
+fn connected(gateway: &mut Gateway, pdn_type: PdnType) -> Session {
+    let session = create(gateway, UE, wish(pdn_type)).unwrap();
+    gateway.handle_request(UE, Request::ModifyBearers(vec![(EBI, enb(1))]));
+    session
+}
+
+fn ping(source: impl Into<IpAddr>, destination: impl Into<IpAddr>) -> Vec<u8> {
+    Echo { is_reply: false, body: &[0; 4] }.encode(source.into(), destination.into())
+}
+
+fn uplink(gateway: &mut Gateway, teid: Teid, packet: &[u8]) -> Vec<Output> {
+    gateway.handle_gtpu(
+        ([127, 0, 1, 1], 9).into(),
+        &Packet::new(MessageType::G_PDU, teid, packet).encode(),
+    );
+    outputs(gateway)
+}
+
+fn outputs(gateway: &mut Gateway) -> Vec<Output> {
+    std::iter::from_fn(|| gateway.poll_output()).collect()
+}
+
+fn to_enb(message_type: MessageType, teid: u32, payload: &[u8]) -> Output {
+    Output::Gtpu(
+        ([127, 0, 1, 1], 2152).into(),
+        Packet::new(message_type, Teid(teid), payload).encode(),
+    )
+}
+
+#[test]
+fn a_session_gets_an_address_dns_and_mtu() {
+    let session = create(&mut gateway(|_| {}), UE, wish(PdnType::Ipv4v6)).unwrap();
+    assert_eq!(session.address, PdnAddress::V4([10, 45, 0, 2].into()));
+    let pco = session.pco.unwrap();
+    assert_eq!(pco.get(PcoId::DNS_IPV4).collect::<Vec<_>>(), [[9; 4], [1; 4]]);
+    assert_eq!(pco.get(PcoId::IPV4_MTU).next(), Some(&1400u16.to_be_bytes()[..]));
+}
+
+#[test]
+fn a_used_up_pool_refuses_until_an_address_comes_back() {
+    let mut gateway = gateway(|config| config.ipv4 = "10.0.0.1/30".parse().unwrap());
+    let mut next = |ue| create(&mut gateway, UeId(ue), wish(PdnType::Ipv4)).map(|it| it.address);
+    let only = next(1).unwrap();
+    assert_eq!(next(2), Err(EsmCause::INSUFFICIENT_RESOURCES));
+    gateway.handle_request(UeId(1), Request::DeleteSession(EBI));
+    assert!(gateway.is_empty());
+    assert_eq!(create(&mut gateway, UeId(3), wish(PdnType::Ipv4)).unwrap().address, only);
+    assert_eq!(
+        create(&mut gateway, UeId(4), wish(PdnType::Ipv6)),
+        Err(EsmCause::IPV4_ONLY_ALLOWED)
+    );
+}
+
+#[test]
+fn uplink_needs_a_known_tunnel_and_the_ues_own_address() {
+    let mut gateway = gateway(|_| {});
+    let teid = connected(&mut gateway, PdnType::Ipv4).tunnel.teid;
+    let honest = ping([10, 45, 0, 2], OUTSIDE);
+    assert_eq!(uplink(&mut gateway, teid, &honest), [Output::Device(honest.clone())]);
+    assert_eq!(uplink(&mut gateway, teid, &ping([10, 45, 0, 3], OUTSIDE)), []);
+    let [Output::Gtpu(_, answer)] = &uplink(&mut gateway, Teid(1), &honest)[..] else { panic!() };
+    assert_eq!(Packet::decode(answer).unwrap().unknown_tunnel().unwrap().teid, Teid(1));
+}
+
+#[test]
+fn data_for_an_idle_ue_starts_paging_once_and_waits_within_a_limit() {
+    let mut gateway = gateway(|_| {});
+    connected(&mut gateway, PdnType::Ipv4);
+    gateway.handle_request(UE, Request::ReleaseAccess);
+    let packet = ping(OUTSIDE, [10, 45, 0, 2]);
+    for outcome in [Request::PagingFailed, Request::ModifyBearers(vec![(EBI, enb(2))])] {
+        (0..100).for_each(|_| gateway.handle_downlink(&packet));
+        assert_eq!(outputs(&mut gateway), [Output::Mme(UE, Event::DownlinkData)]);
+        gateway.handle_request(UE, outcome);
+    }
+    assert_eq!(
+        outputs(&mut gateway),
+        vec![to_enb(MessageType::G_PDU, 2, &packet); Gateway::WAITING_PACKETS]
+    );
+}
+
+#[test]
+fn a_path_switch_ends_the_old_tunnel_with_a_marker() {
+    let mut gateway = gateway(|_| {});
+    connected(&mut gateway, PdnType::Ipv4);
+    gateway.handle_request(UE, Request::ModifyBearers(vec![(EBI, enb(2))]));
+    assert_eq!(outputs(&mut gateway), [to_enb(MessageType::END_MARKER, 1, &[])]);
+}
+
+#[test]
+fn a_dedicated_bearer_takes_only_what_its_filter_matches() {
+    let mut gateway = gateway(|_| {});
+    connected(&mut gateway, PdnType::Ipv4);
+    let filter = Filter::new("192.0.2.0/24".parse().unwrap(), Some(ip::ICMP), None);
+    assert!(gateway.start_bearer(UE, BearerQos::default(), filter));
+    let Some(Output::Mme(_, Event::CreateBearer(new))) = gateway.poll_output() else { panic!() };
+    assert_eq!(hex::encode(&new.tft), "2130000b10c0000200ffffff003001");
+    gateway.handle_request(UE, Request::BearerCreated(new.proposal, Ok((Ebi(6), enb(6)))));
+    for (source, teid) in [(OUTSIDE, 6), ([192, 0, 3, 1], 1)] {
+        let packet = ping(source, [10, 45, 0, 2]);
+        gateway.handle_downlink(&packet);
+        assert_eq!(outputs(&mut gateway), [to_enb(MessageType::G_PDU, teid, &packet)]);
+    }
+    gateway.handle_request(UE, Request::DeleteSession(EBI));
+    assert!(gateway.is_empty());
+}
+
+#[test]
+fn a_router_solicitation_gets_the_sessions_own_prefix() {
+    let mut gateway = gateway(|config| config.ipv6 = Some("fd45::1/48".parse().unwrap()));
+    let teid = connected(&mut gateway, PdnType::Ipv6).tunnel.teid;
+    let solicitation = ip::router_solicitation("fe80::2".parse().unwrap());
+    let [Output::Gtpu(_, answer)] = &uplink(&mut gateway, teid, &solicitation)[..] else {
+        panic!()
+    };
+    let advertisement = ip::Packet::decode(Packet::decode(answer).unwrap().payload).unwrap();
+    assert_eq!(advertisement.advertised_prefix(), Some("fd45:0:0:1::".parse().unwrap()));
+}
