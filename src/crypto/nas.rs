@@ -80,6 +80,16 @@ impl NasSecurity {
         }
     }
 
+    /// The same keys and counts under other algorithms.
+    pub fn with_algorithms(&self, algorithms: Algorithms) -> Self {
+        let (next_sent, next_received) = (self.next_sent, self.next_received);
+        Self {
+            next_sent,
+            next_received,
+            ..Self::new(self.ksi, self.kasme.clone(), algorithms, self.sends)
+        }
+    }
+
     /// A count must never wrap under one key (4.4.3.5), so near the end it is time for new ones.
     pub fn is_worn(&self) -> bool {
         self.next_sent.max(self.next_received).0 >= Count::END - Count::RESERVE

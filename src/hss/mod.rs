@@ -7,6 +7,7 @@
 mod aliases;
 pub mod provision;
 mod records;
+mod server;
 mod suspension;
 
 #[cfg(test)]
@@ -16,6 +17,7 @@ use std::time::Duration;
 
 use self::aliases::Aliases;
 pub use self::records::{Profile, Records, Serving, StoreError, Subscriber, Tenure};
+pub use self::server::{Database, Server};
 use self::suspension::Suspensions;
 use crate::codec::diameter::Host;
 use crate::codec::diameter::s6a::{Aia, Air, Answer, Cancellation, Clr, Refusal, Request, Ulr};
@@ -108,14 +110,8 @@ impl Hss {
         }
     }
 
-    /// When [`Self::prune`] is next due.
-    pub fn poll_timeout(&self) -> Time {
-        self.next_pruning
-    }
-
     /// Forgets the pseudonyms whose time is up.
-    pub fn prune(&mut self, records: &mut dyn Records, now: Time) -> Result<(), StoreError> {
-        self.next_pruning = now + Self::PRUNING_INTERVAL;
+    fn prune(&self, records: &mut dyn Records, now: Time) -> Result<(), StoreError> {
         records.forget_released(now - self.config.retention.max(Config::SHORTEST_RETENTION))
     }
 

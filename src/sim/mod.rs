@@ -1,5 +1,21 @@
-//! A simulated eNB, UE and USIM.
+//! A simulated radio network: eNBs that speak real S1AP and GTP-U, and UEs that speak real NAS.
+//!
+//! Between them, paging travels as encoded RRC and reaches only the UEs that are awake for it. The
+//! rest of RRC is reduced to the few [`radio`] messages that the core can tell apart.
 
+pub mod enb;
+pub mod radio;
+mod ran;
+pub mod ue;
 pub mod usim;
 
+pub use ran::{Output, Overheard, Ran};
 pub use usim::Usim;
+
+/// An eNB's place in its [`Ran`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct EnbIndex(pub usize);
+
+/// A UE's place in its [`Ran`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct UeIndex(pub usize);

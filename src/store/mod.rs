@@ -14,7 +14,7 @@ use std::path::Path;
 use self::backend::{Access, Backend};
 use self::sqlite::Sqlite;
 pub use self::state::StateDir;
-use crate::hss::{Records, StoreError};
+use crate::hss::{Database, Records, StoreError};
 
 pub struct Store(Box<dyn Backend>);
 
@@ -68,5 +68,14 @@ impl Store {
             self.0.roll_back();
         }
         result
+    }
+}
+
+impl Database for Store {
+    fn transact(
+        &mut self,
+        work: &mut dyn FnMut(&mut dyn Records) -> Result<(), StoreError>,
+    ) -> Result<(), StoreError> {
+        self.write(work)
     }
 }

@@ -38,6 +38,7 @@ causes! {
     TARGET_NOT_ALLOWED = Radio(CauseRadioNetwork::ho_target_not_allowed),
     UNKNOWN_TARGET = Radio(CauseRadioNetwork::unknown_targetID),
     UNKNOWN_MME_UE_ID = Radio(CauseRadioNetwork::unknown_mme_ue_s1ap_id),
+    UNKNOWN_ENB_UE_ID = Radio(CauseRadioNetwork::unknown_enb_ue_s1ap_id),
     UNKNOWN_ID_PAIR = Radio(CauseRadioNetwork::unknown_pair_ue_s1ap_id),
     HANDOVER_DESIRABLE = Radio(CauseRadioNetwork::handover_desirable_for_radio_reason),
     USER_INACTIVITY = Radio(CauseRadioNetwork::user_inactivity),

@@ -9,6 +9,7 @@ mod container;
 mod messages;
 mod paging;
 mod pdu;
+pub mod transparent;
 mod values;
 
 #[cfg(test)]

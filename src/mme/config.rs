@@ -1,0 +1,143 @@
+//! What an operator can choose.
+
+use std::time::Duration;
+
+use crate::codec::nas::EmmCause;
+use crate::ident::{Eea, Eia, Gummei, MmeCode, MmeGroup, Plmn, Tac, Tai};
+use crate::privacy::tmsi::{AreaList, idm};
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Config {
+    pub name: String,
+    /// Further networks in `areas` are served under the same group and code.
+    pub gummei: Gummei,
+    /// This MME's weight in its pool.
+    pub capacity: u8,
+    /// The tracking area lists: 1 to 16 areas each, and no area in two.
+    pub areas: Vec<Vec<Tai>>,
+    /// In order of preference.
+    pub ciphering: Vec<Eea>,
+    pub integrity: Vec<Eia>,
+    /// Shown by phones in place of the PLMN's digits.
+    pub network_name: Option<String>,
+    /// The answer to a SIM that the HSS does not know.
+    pub unknown_subscriber: EmmCause,
+    /// Tell a phone that its combined attach succeeded, though there is no CS domain.
+    pub pretend_combined_attach: bool,
+    /// The eNBs that understand `pseudo` and `e-imsi`.
+    pub extended_paging: Vec<u32>,
+    /// Whether a UE that does not answer to its S-TMSI is paged by its pseudonym or encrypted IMSI.
+    pub permanent_paging: bool,
+    /// The fewest paging occasions that any cell's cycle has.
+    pub paging_occasions: u16,
+    pub paging_attempts: u8,
+    pub idm_lengths: idm::Lengths,
+    /// Whether the log shows the IMSI or pseudonym that a UE presents.
+    pub log_identities: bool,
+    /// Past this many UEs that have yet to prove who they are, further ones are told to back off.
+    pub max_unauthenticated: usize,
+    pub timers: Durations,
+}
+
+/// The timers of TS 24.301 10.2 and 10.3, and a few of our own.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Durations {
+    /// How long an overloaded MME tells a UE to stay away.
+    pub t3346: Duration,
+    /// Between periodic tracking area updates.
+    pub t3412: Duration,
+    /// Paging.
+    pub t3413: Duration,
+    /// Detach Request.
+    pub t3422: Duration,
+    /// A message with a new GUTI.
+    pub t3450: Duration,
+    /// Authentication Request and Security Mode Command.
+    pub t3460: Duration,
+    /// Identity Request.
+    pub t3470: Duration,
+    /// Activating a bearer.
+    pub t3485: Duration,
+    /// ESM Information Request.
+    pub t3489: Duration,
+    /// Deactivating a bearer.
+    pub t3495: Duration,
+    /// From when a silent UE is no longer paged until it is detached.
+    pub implicit_detach: Duration,
+    /// How long a detached UE's GUTI stays good for attaching, which spares it sending its IMSI.
+    pub purge: Duration,
+    /// How long an eNB has for its part in a procedure.
+    pub enb: Duration,
+}
+
+impl Default for Config {
+    /// What srsENB's example configuration expects.
+    fn default() -> Self {
+        Self {
+            name: "incog".into(),
+            gummei: Gummei { plmn: Plmn::TEST, group: MmeGroup(2), code: MmeCode(1) },
+            capacity: 255,
+            areas: vec![vec![Tai { plmn: Plmn::TEST, tac: Tac(7) }]],
+            ciphering: vec![Eea::Eea2, Eea::Eea1, Eea::Eea3, Eea::Eea0],
+            integrity: vec![Eia::Eia2, Eia::Eia1, Eia::Eia3],
+            network_name: None,
+            // A passer-by's phone just looks elsewhere. Cause 8 would disable its SIM.
+            unknown_subscriber: EmmCause::NO_SUITABLE_CELLS,
+            pretend_combined_attach: false,
+            extended_paging: Vec::new(),
+            permanent_paging: true,
+            paging_occasions: 32,
+            paging_attempts: 4,
+            idm_lengths: idm::Lengths::default(),
+            log_identities: false,
+            max_unauthenticated: 10_000,
+            timers: Durations::default(),
+        }
+    }
+}
+
+impl Default for Durations {
+    fn default() -> Self {
+        let (seconds, minutes) = (Duration::from_secs, Duration::from_mins);
+        Self {
+            t3346: seconds(30),
+            t3412: minutes(54),
+            t3413: seconds(3),
+            t3422: seconds(6),
+            t3450: seconds(6),
+            t3460: seconds(6),
+            t3470: seconds(6),
+            t3485: seconds(8),
+            t3489: seconds(4),
+            t3495: seconds(8),
+            implicit_detach: minutes(58),
+            purge: minutes(24 * 60),
+            enb: seconds(15),
+        }
+    }
+}
+
+impl Durations {
+    /// TS 24.301 5.3.5.
+    pub(super) fn mobile_reachable(&self) -> Duration {
+        self.t3412 + Duration::from_mins(4)
+    }
+}
+
+impl Config {
+    /// The list that a served area is in.
+    pub(super) fn area_list(&self, tai: Tai) -> Option<AreaList> {
+        self.areas.iter().position(|list| list.contains(&tai)).map(|index| AreaList(index as u16))
+    }
+
+    pub(super) fn areas_in(&self, list: AreaList) -> &[Tai] {
+        self.areas.get(usize::from(list.0)).map_or(&[], Vec::as_slice)
+    }
+
+    /// This MME's identity in each of its networks.
+    pub(super) fn served(&self) -> impl Iterator<Item = Gummei> {
+        let others =
+            self.areas.iter().flatten().map(|tai| Gummei { plmn: tai.plmn, ..self.gummei });
+        std::iter::once(self.gummei).chain(others)
+    }
+}

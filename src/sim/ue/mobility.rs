@@ -1,0 +1,458 @@
+//! The UE's side of attach, tracking area update, service request, paging and detach.
+
+use std::time::Duration;
+
+use super::{Failure, Link, Report, Ue};
+use crate::codec::nas::{
+    self, DetachKind, DetachType, Emm, EmmCause, EpsIdentity, GprsTimer, GprsTimer3, Message,
+    NetworkDetachType, SecurityHeader, ServiceType, UpdateKind, UpdateType,
+};
+use crate::codec::rrc;
+use crate::codec::s1ap::EstablishmentCause;
+use crate::ident::{Direction, Guti, PagingId, PagingIndex, STmsi, SubscriberId, Tai};
+use crate::privacy::e_imsi::Pageable;
+use crate::privacy::tmsi::Holder;
+use crate::time::Time;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Procedure {
+    Attach,
+    /// With the active flag, it asks for its bearers too.
+    Update(UpdateType),
+    Service,
+    ExtendedService(ServiceType),
+    Detach {
+        switch_off: bool,
+    },
+}
+
+impl Procedure {
+    pub const NORMAL_UPDATE: Self =
+        Self::Update(UpdateType { kind: UpdateKind::TA, active: false });
+    pub const PERIODIC_UPDATE: Self =
+        Self::Update(UpdateType { kind: UpdateKind::PERIODIC, active: false });
+
+    /// T3417, or T3410, T3421 and T3430.
+    fn patience(self) -> Duration {
+        Duration::from_secs(if self.is_service() { 5 } else { 15 })
+    }
+
+    fn is_service(self) -> bool {
+        matches!(self, Self::Service | Self::ExtendedService(_))
+    }
+}
+
+const T3411: Duration = Duration::from_secs(10);
+const T3402: Duration = Duration::from_mins(12);
+const MOST_ATTEMPTS: u8 = 5;
+
+#[derive(Clone, Copy)]
+pub struct Running {
+    procedure: Procedure,
+    deadline: Time,
+}
+
+/// What an accept leaves.
+pub struct Registration {
+    guti: Guti,
+    pub holder: Holder,
+    areas: Vec<Tai>,
+    t3412: Option<Duration>,
+}
+
+impl Ue {
+    /// Starts a procedure, in place of any that is running.
+    pub fn start(&mut self, now: Time, procedure: Procedure) {
+        (self.now, self.attempts) = (now, 0);
+        self.run(procedure, false);
+    }
+
+    /// The GUTI as the network gave it.
+    pub fn guti(&self) -> Option<Guti> {
+        self.registration.as_ref().map(|registration| registration.guti)
+    }
+
+    pub(super) fn run(&mut self, procedure: Procedure, paged: bool) {
+        self.planned = None;
+        self.running = Some(Running { procedure, deadline: self.now + procedure.patience() });
+        let connected = self.link.as_ref().is_some_and(|link| link.secure && link.bearers);
+        match procedure {
+            Procedure::Attach => self.request_attach(),
+            Procedure::Service if connected => self.service_granted(),
+            _ => match if connected { self.guti() } else { self.next_name() } {
+                Some(guti) => self.request(procedure, guti, connected, paged),
+                // Under `keyed`, the network's window may have been passed.
+                None => self.rejected(EmmCause::UE_IDENTITY_CANNOT_BE_DERIVED, None),
+            },
+        }
+    }
+
+    /// The GUTI to open a connection with, which under `idm` and `keyed` is a new one each time.
+    fn next_name(&mut self) -> Option<Guti> {
+        let registration = self.registration.as_mut()?;
+        let uplink = registration.holder.next_uplink(&mut self.rng)?;
+        self.keys.current.as_mut()?.skip(uplink.skip);
+        Some(Guti { m_tmsi: uplink.m_tmsi, ..registration.guti })
+    }
+
+    fn request_attach(&mut self) {
+        self.deregister();
+        let (identity, presented) = match self.next_name() {
+            Some(guti) => (EpsIdentity::Guti(guti), None),
+            None => {
+                self.keys = Default::default();
+                let Some(user) = self.present() else { return };
+                (EpsIdentity::Subscriber(user.clone()), Some(user))
+            }
+        };
+        let (capability, esm) = (self.config.capability.clone(), self.first_pdn_request());
+        let request = nas::AttachRequest {
+            drx: self.config.drx.map(Into::into),
+            ..nas::AttachRequest::new(
+                self.config.attach_type,
+                self.ksi(),
+                identity,
+                capability,
+                esm,
+            )
+        };
+        self.open_with(request.into(), None, EstablishmentCause::MO_SIGNALLING, presented);
+    }
+
+    fn request(&mut self, procedure: Procedure, guti: Guti, connected: bool, paged: bool) {
+        // Outside its areas the S-TMSI would mean nothing to the eNB (TS 24.301 5.3.1.1).
+        let s_tmsi = self.is_within_areas().then(|| guti.s_tmsi());
+        let cause = match procedure {
+            _ if paged => EstablishmentCause::MT_ACCESS,
+            _ if procedure.is_service() => EstablishmentCause::MO_DATA,
+            _ => EstablishmentCause::MO_SIGNALLING,
+        };
+        let (ksi, bearer_status) = (self.ksi(), Some(self.bearers().collect()));
+        let message: Emm = match procedure {
+            Procedure::Update(kind) => nas::TrackingAreaUpdateRequest {
+                bearer_status,
+                ..nas::TrackingAreaUpdateRequest::new(kind, ksi, guti)
+            }
+            .into(),
+            Procedure::ExtendedService(kind) => nas::ExtendedServiceRequest {
+                bearer_status,
+                ..nas::ExtendedServiceRequest::new(kind, ksi, guti.m_tmsi)
+            }
+            .into(),
+            Procedure::Detach { switch_off } => nas::DetachRequest::new(
+                DetachType { kind: DetachKind::EPS, switch_off },
+                ksi,
+                EpsIdentity::Guti(guti),
+            )
+            .into(),
+            Procedure::Attach | Procedure::Service => {
+                if let Some(nas) =
+                    self.keys.current.as_mut().and_then(|keys| keys.service_request().ok())
+                {
+                    self.note_kenb_count();
+                    self.connect(s_tmsi, cause, nas, Link::default());
+                }
+                return;
+            }
+        };
+        if connected {
+            self.send_emm(message)
+        } else {
+            self.open_with(message, s_tmsi, cause, None)
+        }
+        if procedure == (Procedure::Detach { switch_off: true }) {
+            self.deregister();
+            self.succeed();
+        }
+    }
+
+    /// A first message is integrity protected where there are keys, and never ciphered (4.4.5).
+    fn open_with(
+        &mut self,
+        message: Emm,
+        s_tmsi: Option<STmsi>,
+        cause: EstablishmentCause,
+        presented: Option<SubscriberId>,
+    ) {
+        let (request, message) = (message.encode(), Message::Emm(message));
+        self.observe(Direction::Uplink, &message);
+        let nas = self.protect(SecurityHeader::Integrity, &request);
+        self.note_kenb_count();
+        self.connect(s_tmsi, cause, nas, Link { request, presented, ..Link::default() });
+    }
+
+    pub(super) fn act_on(&mut self, message: Message) {
+        let running = self.running.map(|running| running.procedure);
+        let message = match message {
+            Message::Emm(message) => message,
+            Message::Esm(message) => return self.esm(message),
+        };
+        match (message, running) {
+            (Emm::IdentityRequest(it), _) => self.identify(&it),
+            (Emm::AuthenticationRequest(it), _) => self.authenticate(&it),
+            (Emm::AuthenticationReject(_), _) => self.give_up(Failure::AuthenticationRejected),
+            (Emm::AttachAccept(it), Some(Procedure::Attach) | None) => self.attach_accepted(it),
+            (Emm::AttachReject(it), Some(Procedure::Attach)) => self.rejected(it.cause, it.t3346),
+            (Emm::TrackingAreaUpdateAccept(it), _) => self.update_accepted(it),
+            (Emm::TrackingAreaUpdateReject(it), Some(Procedure::Update(_))) => {
+                self.rejected(it.cause, it.t3346)
+            }
+            (Emm::ServiceReject(it), Some(running)) if running.is_service() => {
+                self.rejected(it.cause, it.t3346)
+            }
+            (Emm::GutiReallocationCommand(it), _) if self.config.reallocates_guti => {
+                self.register(Some(it.guti), it.tai_list, None);
+                self.send_emm(nas::GutiReallocationComplete::new());
+            }
+            (Emm::DetachAccept(_), Some(Procedure::Detach { .. })) => {
+                self.deregister();
+                self.succeed();
+            }
+            (Emm::NetworkDetachRequest(it), _) => self.detached(it.detach_type),
+            _ => {}
+        }
+    }
+
+    /// A repeated one is answered again: the network has not had the answer.
+    fn attach_accepted(&mut self, accept: nas::AttachAccept) {
+        self.register(
+            accept.guti,
+            Some(accept.tai_list),
+            Some((accept.t3412, accept.t3412_extended)),
+        );
+        let Some(answer) = self.answer_first_bearer(&accept.esm) else {
+            return self.report(Report::Refused("the Attach Accept has no default bearer"));
+        };
+        self.attached = true;
+        self.send_emm(nas::AttachComplete::new(answer));
+        self.succeed();
+        self.send_waiting();
+    }
+
+    fn update_accepted(&mut self, accept: nas::TrackingAreaUpdateAccept) {
+        self.register(
+            accept.guti,
+            accept.tai_list,
+            accept.t3412.map(|it| (it, accept.t3412_extended)),
+        );
+        if let Some(status) = accept.bearer_status {
+            self.keep_bearers(|ebi| status.contains(ebi));
+        }
+        if accept.guti.is_some() {
+            self.send_emm(nas::TrackingAreaUpdateComplete::new());
+        }
+        if let Some(Running { procedure: Procedure::Update(_), .. }) = self.running {
+            self.succeed();
+        }
+    }
+
+    fn register(
+        &mut self,
+        guti: Option<Guti>,
+        areas: Option<nas::TaiList>,
+        t3412: Option<(GprsTimer, Option<GprsTimer3>)>,
+    ) {
+        let old = self.registration.as_ref();
+        // The same GUTI again is a retransmission, unless new keys have come with it.
+        let is_new = |guti: &Guti| {
+            old.is_none_or(|old| old.guti != *guti) || self.keys.range_offer.is_some()
+        };
+        if let Some((guti, keys)) = guti.filter(is_new).zip(self.keys.current.as_ref()) {
+            let (offer, previous) = (self.keys.range_offer.take(), old.map(|old| &old.holder));
+            let holder = Holder::new(self.usim.tmsi, guti.m_tmsi, &keys.kasme, offer, previous);
+            let (areas, t3412) = old.map(|old| (old.areas.clone(), old.t3412)).unwrap_or_default();
+            self.registration = Some(Registration { guti, holder, areas, t3412 });
+        }
+        if let Some(registration) = &mut self.registration {
+            if let Some(areas) = areas {
+                registration.areas = areas.0;
+            }
+            if let Some((plain, extended)) = t3412 {
+                registration.t3412 = extended
+                    .map_or(plain.duration(), GprsTimer3::duration)
+                    .filter(|it| !it.is_zero());
+            }
+        }
+    }
+
+    pub(super) fn service_granted(&mut self) {
+        if self.running.is_some_and(|running| running.procedure.is_service()) {
+            self.succeed();
+        }
+        self.send_waiting();
+    }
+
+    fn detached(&mut self, kind: NetworkDetachType) {
+        self.send_emm(nas::DetachAccept::new());
+        if kind != NetworkDetachType::IMSI {
+            self.deregister();
+            self.running = None;
+            self.report(Report::Detached);
+        }
+        if kind == NetworkDetachType::REATTACH_REQUIRED {
+            self.plan(Procedure::Attach, Duration::from_secs(1));
+        }
+    }
+
+    pub(super) fn deregister(&mut self) {
+        self.attached = false;
+        self.planned = None;
+        self.keep_bearers(|_| false);
+    }
+
+    fn succeed(&mut self) {
+        self.attempts = 0;
+        if let Some(Running { procedure, .. }) = self.running.take() {
+            self.report(Report::Done(procedure));
+        }
+    }
+
+    /// 5.5.1.2.5, 5.5.3.2.5 and 5.6.1.5.
+    fn rejected(&mut self, cause: EmmCause, back_off: Option<GprsTimer>) {
+        let failure = Failure::Rejected(cause);
+        match cause {
+            EmmCause::UE_IDENTITY_CANNOT_BE_DERIVED
+            | EmmCause::IMPLICITLY_DETACHED
+            | EmmCause::NO_EPS_BEARER_CONTEXT_ACTIVATED => {
+                self.registration.take_if(|_| cause == EmmCause::UE_IDENTITY_CANNOT_BE_DERIVED);
+                let leaving = matches!(self.end(failure), Some(Procedure::Detach { .. }));
+                self.deregister();
+                if !leaving {
+                    self.plan(Procedure::Attach, Duration::from_secs(1));
+                }
+            }
+            EmmCause::CS_DOMAIN_NOT_AVAILABLE => drop(self.end(failure)),
+            EmmCause(3..=15) => self.give_up(failure),
+            _ => self.retry(failure, back_off.and_then(GprsTimer::duration)),
+        }
+    }
+
+    /// The network does not want this UE: it waits for its user.
+    pub(super) fn give_up(&mut self, failure: Failure) {
+        if self.end(failure).is_none() {
+            self.report(Report::Detached);
+        }
+        self.deregister();
+        self.registration = None;
+    }
+
+    fn retry(&mut self, failure: Failure, back_off: Option<Duration>) {
+        let Some(procedure) = self.end(failure) else { return };
+        self.attempts += 1;
+        match procedure {
+            Procedure::Detach { .. } => self.deregister(),
+            // Without data to send, it is for the network to page again.
+            _ if procedure.is_service()
+                && (self.waiting.is_empty() || self.attempts >= MOST_ATTEMPTS) =>
+            {
+                self.attempts = 0;
+                self.waiting.clear();
+                self.plan_periodic_update();
+            }
+            _ if self.attempts >= MOST_ATTEMPTS => {
+                self.attempts = 0;
+                self.registration.take_if(|_| procedure == Procedure::Attach);
+                self.plan(procedure, T3402);
+            }
+            _ => self.plan(procedure, back_off.unwrap_or(T3411)),
+        }
+    }
+
+    fn end(&mut self, failure: Failure) -> Option<Procedure> {
+        let procedure = self.running.take()?.procedure;
+        self.report(Report::Failed(procedure, failure));
+        Some(procedure)
+    }
+
+    fn plan(&mut self, procedure: Procedure, delay: Duration) {
+        self.planned = self.config.autonomous.then_some((procedure, self.now + delay));
+    }
+
+    fn plan_periodic_update(&mut self) {
+        let t3412 = self.registration.as_ref().and_then(|it| it.t3412);
+        if let Some(t3412) = t3412.filter(|_| self.attached && self.planned.is_none()) {
+            self.plan(Procedure::PERIODIC_UPDATE, t3412);
+        }
+    }
+
+    pub(super) fn released(&mut self) {
+        self.link = None;
+        self.report(Report::Idle);
+        self.retry(Failure::Released, None);
+        self.plan_periodic_update();
+    }
+
+    pub(in crate::sim) fn poll_timeout(&self) -> Option<Time> {
+        self.running.map(|it| it.deadline).or(self.planned.map(|it| it.1))
+    }
+
+    pub(in crate::sim) fn handle_timeout(&mut self, now: Time) {
+        self.now = now;
+        if self.running.is_some_and(|running| running.deadline <= now) {
+            self.leave();
+            self.retry(Failure::NoAnswer, None);
+        } else if let Some((procedure, _)) = self.planned.take_if(|it| it.1 <= now) {
+            self.run(procedure, false);
+        }
+    }
+
+    /// It is now in a cell of this tracking area.
+    pub(in crate::sim) fn enter(&mut self, now: Time, tai: Tai) {
+        (self.now, self.tai) = (now, tai);
+        if self.attached && !self.is_within_areas() {
+            // After a handover, once the target has told the MME.
+            self.plan(Procedure::NORMAL_UPDATE, Duration::from_millis(50));
+        }
+    }
+
+    fn is_within_areas(&self) -> bool {
+        self.registration.as_ref().is_some_and(|it| it.areas.contains(&self.tai))
+    }
+
+    /// When it wakes to listen. Never, unless it is attached and idle.
+    pub(in crate::sim) fn paging_indexes(&self) -> Vec<PagingIndex> {
+        let Some(registration) =
+            self.registration.as_ref().filter(|_| self.attached && self.link.is_none())
+        else {
+            return Vec::new();
+        };
+        let mut indexes = registration.holder.paging_indexes();
+        indexes.extend(self.keys.user.as_ref().map(SubscriberId::paging_index));
+        indexes
+    }
+
+    /// 5.6.2.2. Whether the message was for this UE.
+    pub(in crate::sim) fn handle_paging(&mut self, now: Time, paging: &rrc::Paging) -> bool {
+        let Some(procedure) = paging.records.iter().find_map(|record| self.answer_to(&record.id))
+        else {
+            return false;
+        };
+        self.now = now;
+        self.report(Report::Paged);
+        if procedure == Procedure::Attach {
+            // The network has lost track of it, so it starts afresh, under a new identity.
+            self.registration = None;
+            self.usim.card.paged();
+        }
+        self.run(procedure, true);
+        true
+    }
+
+    fn answer_to(&mut self, id: &PagingId) -> Option<Procedure> {
+        let is_own = match (id, self.keys.user.as_ref()?) {
+            (PagingId::STmsi(s_tmsi), _) => {
+                let Registration { guti, holder, .. } = self.registration.as_mut()?;
+                let is_own = s_tmsi.code == guti.gummei.code && holder.hear(s_tmsi.m_tmsi);
+                return is_own.then_some(Procedure::Service);
+            }
+            (PagingId::Imsi(paged) | PagingId::Pseudo(paged), SubscriberId::Imsi(own)) => {
+                paged == own
+            }
+            (PagingId::EImsi(paged), SubscriberId::Long(own)) => {
+                Pageable::of(own)?.is_named_by(paged)
+            }
+            _ => false,
+        };
+        is_own.then_some(Procedure::Attach)
+    }
+}

@@ -1,0 +1,224 @@
+//! A simulated UE: the NAS of TS 24.301, with the UE's half of each scheme and policy.
+//!
+//! It checks what a real one checks, the eNB's key included, and tries again when it gets no answer.
+
+mod data;
+mod mobility;
+mod security;
+mod session;
+
+use std::collections::VecDeque;
+
+use bytes::Bytes;
+
+use self::data::Packets;
+pub use self::mobility::Procedure;
+use self::mobility::{Registration, Running};
+use self::security::Keys;
+pub use self::session::Session;
+use super::Usim;
+use super::radio::{Downlink, Uplink};
+use crate::codec::nas::{AttachType, EmmCause, EsmCause, Message, Pti, UeNetworkCapability};
+use crate::codec::s1ap::EstablishmentCause;
+use crate::ident::{Apn, Direction, Ebi, Eea, Eia, PagingDrx, PdnType, STmsi, SubscriberId, Tai};
+use crate::time::{Rng, Time};
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Config {
+    pub attach_type: AttachType,
+    /// It is sent only once NAS is ciphered, through the ESM information procedure.
+    pub apn: Option<Apn>,
+    pub pdn_type: PdnType,
+    pub capability: UeNetworkCapability,
+    pub drx: Option<PagingDrx>,
+    /// Without it, it drops a GUTI Reallocation Command in silence, as srsUE does.
+    pub reallocates_guti: bool,
+    /// Whether it starts procedures unbidden: a retry, a new attach, a periodic update.
+    pub autonomous: bool,
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Self {
+            attach_type: AttachType::EPS,
+            apn: None,
+            pdn_type: PdnType::Ipv4,
+            capability: UeNetworkCapability::new(Eea::ALL, Eia::ALL),
+            drx: None,
+            reallocates_guti: true,
+            autonomous: true,
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Report {
+    /// For an attach: the accept has been verified, and Attach Complete sent.
+    Done(Procedure),
+    Failed(Procedure, Failure),
+    /// The network has detached it.
+    Detached,
+    Idle,
+    /// It has heard a page for itself.
+    Paged,
+    BearerUp(Ebi),
+    BearerDown(Ebi),
+    SessionRefused(EsmCause),
+    /// An answer to its ping, on this bearer.
+    Pong(Ebi),
+    /// It has been pinged, and has answered.
+    Pinged(Ebi),
+    /// It has refused something from the network, for this reason.
+    Refused(&'static str),
+    /// A message, in the clear, where the UE is observed.
+    Nas(Direction, Box<Message>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, thiserror::Error)]
+pub enum Failure {
+    #[error("rejected: {0}")]
+    Rejected(EmmCause),
+    #[error("authentication rejected")]
+    AuthenticationRejected,
+    #[error("no answer")]
+    NoAnswer,
+    #[error("the connection was released")]
+    Released,
+    #[error("the USIM's home network key is unusable")]
+    NoIdentity,
+}
+
+pub(super) enum Output {
+    Radio(Uplink),
+    Report(Report),
+}
+
+/// What lasts for one connection.
+#[derive(Default)]
+struct Link {
+    /// Whether the network has shown that it has the keys. From then on all is protected.
+    secure: bool,
+    /// Whether there are radio bearers.
+    bearers: bool,
+    /// The first message in the clear, for the network's hash of it.
+    request: Vec<u8>,
+    /// The identity that it has given on this connection.
+    presented: Option<SubscriberId>,
+    radio_keys: Option<security::RadioKeys>,
+}
+
+pub struct Ue {
+    pub config: Config,
+    pub usim: Usim,
+    tai: Tai,
+    now: Time,
+    attached: bool,
+    /// Kept when it detaches, like the keys.
+    registration: Option<Registration>,
+    keys: Keys,
+    link: Option<Box<Link>>,
+    running: Option<Running>,
+    /// What it will start by itself, and when.
+    planned: Option<(Procedure, Time)>,
+    /// How many times in a row a procedure has failed.
+    attempts: u8,
+    sessions: Vec<Session>,
+    last_pti: Pti,
+    waiting: Packets,
+    observed: bool,
+    outputs: VecDeque<Output>,
+    rng: Rng,
+}
+
+impl Ue {
+    pub(super) fn new(config: Config, usim: Usim, tai: Tai, observed: bool, rng: Rng) -> Self {
+        Self {
+            config,
+            usim,
+            tai,
+            now: Time::EPOCH,
+            attached: false,
+            registration: None,
+            keys: Keys::default(),
+            link: None,
+            running: None,
+            planned: None,
+            attempts: 0,
+            sessions: Vec::new(),
+            last_pti: Pti::NONE,
+            waiting: Packets::new(),
+            observed,
+            outputs: VecDeque::new(),
+            rng,
+        }
+    }
+
+    pub fn is_attached(&self) -> bool {
+        self.attached
+    }
+
+    pub fn is_connected(&self) -> bool {
+        self.link.is_some()
+    }
+
+    /// Loses its power, and with it its GUTI and keys. The next attach gives an identity.
+    pub fn forget(&mut self) {
+        self.leave();
+        self.deregister();
+        (self.registration, self.keys) = (None, Keys::default());
+        (self.running, self.planned, self.attempts) = (None, None, 0);
+    }
+
+    pub(super) fn handle_radio(&mut self, now: Time, message: Downlink) {
+        self.now = now;
+        if self.link.is_none() {
+            return;
+        }
+        match message {
+            Downlink::Nas(octets) => self.receive(&octets),
+            Downlink::Secure { key, bearers } => self.secure_radio(&key, &bearers),
+            Downlink::NextHop(next_hop) => self.check_next_hop(&next_hop),
+            Downlink::Drop(bearers) => self.keep_bearers(|ebi| !bearers.contains(&ebi)),
+            Downlink::Data(ebi, packet) => self.receive_packet(ebi, &packet),
+            Downlink::Release => self.released(),
+        }
+    }
+
+    pub(super) fn poll_output(&mut self) -> Option<Output> {
+        self.outputs.pop_front()
+    }
+
+    /// Starts a connection with its first message.
+    fn connect(
+        &mut self,
+        s_tmsi: Option<STmsi>,
+        cause: EstablishmentCause,
+        nas: Bytes,
+        link: Link,
+    ) {
+        self.leave();
+        self.link = Some(Box::new(link));
+        self.transmit(Uplink::Connect { s_tmsi, cause, nas });
+    }
+
+    /// Drops its connection without being told to.
+    fn leave(&mut self) {
+        if self.link.take().is_some() {
+            self.transmit(Uplink::Gone);
+        }
+    }
+
+    fn transmit(&mut self, message: Uplink) {
+        self.outputs.push_back(Output::Radio(message));
+    }
+
+    fn report(&mut self, report: Report) {
+        self.outputs.push_back(Output::Report(report));
+    }
+
+    fn observe(&mut self, direction: Direction, message: &Message) {
+        if self.observed {
+            self.report(Report::Nas(direction, Box::new(message.clone())));
+        }
+    }
+}
