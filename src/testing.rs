@@ -30,6 +30,17 @@ pub fn tool(name: &str) -> Option<std::process::Command> {
     found.map(std::process::Command::new).or_else(|| missing(name))
 }
 
+/// The lines that one of the project's Python scripts prints with pycrate's help, or else [`skip`].
+pub fn pycrate(script: &str, arguments: &[String]) -> Option<Vec<String>> {
+    let output = tool("python3")?.arg(project(script)).args(arguments).output().unwrap();
+    let errors = String::from_utf8_lossy(&output.stderr);
+    if errors.contains("No module named 'pycrate") {
+        return missing("pycrate");
+    }
+    assert!(output.status.success(), "{errors}");
+    Some(String::from_utf8_lossy(&output.stdout).lines().map(String::from).collect())
+}
+
 fn missing<T>(what: &str) -> Option<T> {
     skip(what);
     None

@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use std::io::{self, Write};
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 
-use super::numbers::{self, ppid};
+use super::numbers::{self, CRC_32C, ppid};
 use crate::time::Time;
 
 /// The most of a message that goes in one SCTP chunk, which has to fit in an IP packet.
@@ -111,7 +111,7 @@ impl<W: Write> Writer<W> {
         let addresses = addresses(source.ip(), destination.ip());
         let ports = ports(source, destination);
         // Wireshark tells associations apart by ports and tag, not by address.
-        let tag = crc32c(&[&addresses[..], &ports].concat()).max(1);
+        let tag = CRC_32C.checksum(&[&addresses[..], &ports].concat()).max(1);
         for (index, piece) in pieces.enumerate() {
             let begins_and_ends = u8::from(index == 0) << 1 | u8::from(index + 1 == count);
             let mut packet = [
@@ -128,7 +128,7 @@ impl<W: Write> Writer<W> {
             ]
             .concat();
             packet.resize(packet.len().next_multiple_of(4), 0);
-            let sum = crc32c(&packet);
+            let sum = CRC_32C.checksum(&packet);
             packet[8..12].copy_from_slice(&sum.to_le_bytes());
             self.ip(time, &addresses, numbers::SCTP, &packet)?;
         }
@@ -187,11 +187,6 @@ fn checksum(parts: &[&[u8]]) -> [u8; 2] {
     let word = |pair: &[u8]| u64::from(pair[0]) << 8 | u64::from(*pair.get(1).unwrap_or(&0));
     let sum: u64 = parts.iter().flat_map(|part| part.chunks(2)).map(word).sum();
     (!((sum.saturating_sub(1) % 0xffff + 1) as u16)).to_be_bytes()
-}
-
-fn crc32c(octets: &[u8]) -> u32 {
-    const CRC: crc::Crc<u32> = crc::Crc::<u32>::new(&crc::CRC_32_ISCSI);
-    CRC.checksum(octets)
 }
 
 #[cfg(test)]

@@ -3,7 +3,7 @@
 //! A codec never panics, keeps the elements that it does not know, and names the field and offset
 //! of what it cannot read.
 
-mod bits;
+pub mod bits;
 pub mod diameter;
 pub mod gtp;
 pub mod ip;
@@ -11,6 +11,7 @@ pub mod nas;
 mod reader;
 pub mod rrc;
 pub mod s1ap;
+pub mod tree;
 
 use std::borrow::Cow;
 

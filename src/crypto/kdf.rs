@@ -35,16 +35,21 @@ pub fn next_hop(kasme: &Kasme, previous: &Kenb) -> Kenb {
 
 /// A.7.
 pub fn nas_ciphering_key(kasme: &Kasme, algorithm: Eea) -> Key {
-    algorithm_key(kasme, 0x01, algorithm as u8)
+    algorithm_key(kasme.expose(), 0x01, algorithm as u8)
 }
 
 /// A.7.
 pub fn nas_integrity_key(kasme: &Kasme, algorithm: Eia) -> Key {
-    algorithm_key(kasme, 0x02, algorithm as u8)
+    algorithm_key(kasme.expose(), 0x02, algorithm as u8)
 }
 
-fn algorithm_key(kasme: &Kasme, distinguisher: u8, algorithm: u8) -> Key {
-    let digest = derive(kasme.expose(), 0x15, &[&[distinguisher], &[algorithm]]);
+/// A.7: the ciphering key and the integrity key of RRC.
+pub fn rrc_keys(kenb: &Kenb, eea: Eea, eia: Eia) -> (Key, Key) {
+    (algorithm_key(kenb.expose(), 0x03, eea as u8), algorithm_key(kenb.expose(), 0x04, eia as u8))
+}
+
+fn algorithm_key(parent: &[u8; 32], distinguisher: u8, algorithm: u8) -> Key {
+    let digest = derive(parent, 0x15, &[&[distinguisher], &[algorithm]]);
     Key::new(std::array::from_fn(|index| digest[16 + index]))
 }
 

@@ -7,5 +7,5 @@ mod nas;
 mod primitives;
 
 pub use aka::{Algorithm, Credentials};
-pub use nas::{Count, NasSecurity, Refusal, Verified};
+pub use nas::{Count, Input, NasSecurity, Refusal, Verified};
 pub use primitives::{decrypt_block, encrypt_block, keyed_hash};

@@ -200,14 +200,14 @@ const NAS_BEARER: u8 = 0;
 
 /// What every algorithm takes besides a key and a message (TS 33.401 B).
 #[derive(Clone, Copy)]
-struct Input {
-    count: u32,
-    bearer: u8,
-    direction: Direction,
+pub struct Input {
+    pub count: u32,
+    pub bearer: u8,
+    pub direction: Direction,
 }
 
 impl Input {
-    fn cipher(self, eea: Eea, key: &Key, message: &mut [u8]) {
+    pub fn cipher(self, eea: Eea, key: &Key, message: &mut [u8]) {
         let algorithm = match eea {
             Eea::Eea0 => CipheringAlgorithm::Null,
             Eea::Eea1 => CipheringAlgorithm::Snow3g,
@@ -218,7 +218,7 @@ impl Input {
         nea_cipher(&key, self.count, self.bearer(), self.direction(), message, algorithm);
     }
 
-    fn mac(self, eia: Eia, key: &Key, message: &[u8]) -> [u8; 4] {
+    pub fn mac(self, eia: Eia, key: &Key, message: &[u8]) -> [u8; 4] {
         let (bearer, direction) = (self.bearer(), self.direction());
         let key = KNasInt::new(key.expose());
         nia_mac(&key, self.count, bearer, direction, message, integrity(eia)).to_be_bytes()

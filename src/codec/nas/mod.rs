@@ -8,6 +8,7 @@ mod cause;
 mod emm;
 mod envelope;
 mod esm;
+pub mod fields;
 mod frame;
 pub mod layout;
 #[cfg(test)]

@@ -99,19 +99,15 @@ fn jer(message: &Paging) -> Value {
 
 #[test]
 fn pycrate_agrees_given_our_asn1() {
-    let Some(mut python) = testing::tool("python3") else { return };
     let mut runner = TestRunner::new(seeded(1));
     let messages: Vec<_> =
         (0..100).map(|_| any_paging().new_tree(&mut runner).unwrap().current()).collect();
-    python.arg(testing::project("asn1/convert.py")).arg("PCCH-Message");
-    let output = python.args(messages.iter().map(|it| jer(it).to_string())).output().unwrap();
-    let errors = String::from_utf8_lossy(&output.stderr);
-    if errors.contains("No module named 'pycrate") {
-        return testing::skip("pycrate");
-    }
-    let theirs: Vec<_> = str::from_utf8(&output.stdout).unwrap().lines().map(octets).collect();
+    let values = messages.iter().map(|message| jer(message).to_string());
+    let arguments: Vec<_> = std::iter::once("PCCH-Message".into()).chain(values).collect();
+    let Some(lines) = testing::pycrate("asn1/convert.py", &arguments) else { return };
+    let theirs: Vec<_> = lines.iter().map(|line| octets(line)).collect();
     let ours: Vec<_> = messages.iter().map(|message| message.encode().unwrap()).collect();
-    assert_eq!(theirs, ours, "{errors}");
+    assert_eq!(theirs, ours);
 }
 
 proptest! {

@@ -3,6 +3,7 @@
 //! The generated names stay in this module. Real senders use wrong criticalities, orders of their
 //! own and octets after a value, all of which are accepted.
 
+pub mod any;
 mod bearers;
 mod cause;
 mod container;

@@ -11,6 +11,7 @@ pub mod ecies;
 mod half;
 mod imsi;
 pub mod kjgn;
+pub mod overheard;
 
 #[cfg(test)]
 mod tests;

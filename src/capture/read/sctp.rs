@@ -1,0 +1,149 @@
+//! SCTP (RFC 9260): bundled chunks, fragments and retransmissions.
+
+use std::hash::BuildHasher;
+use std::time::Duration;
+
+use super::pieces::{Piece, Pieces};
+use super::{Found, Payload};
+use crate::capture::numbers::{CRC_32C, ppid};
+use crate::capture::recent::Recent;
+use crate::codec::{Error, Reader, diameter};
+use crate::time::Time;
+
+const DATA: u8 = 0;
+const INIT: u8 = 1;
+const INIT_ACK: u8 = 2;
+
+const S1AP_PORT: u16 = 36412;
+/// How many chunks back a retransmission is recognised.
+const WINDOW: usize = 512;
+const MOST_ASSOCIATIONS: usize = 4096;
+/// How far time may run backwards before another capture is taken to have been appended.
+const JITTER: Duration = Duration::from_millis(1);
+
+/// One direction of an association. Addresses are no part of it, since either end may have several.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+struct Way {
+    ports: [u16; 2],
+    tag: u32,
+}
+
+#[derive(Default)]
+struct History {
+    /// A digest of each chunk, by its TSN.
+    digests: Vec<u32>,
+    latest: Time,
+}
+
+pub struct Associations {
+    histories: Recent<Way, History>,
+    fragments: Pieces<(Way, u32)>,
+}
+
+impl Default for Associations {
+    fn default() -> Self {
+        Self { histories: Recent::new(MOST_ASSOCIATIONS), fragments: Pieces::default() }
+    }
+}
+
+impl Associations {
+    const LOST: &str = "the other SCTP fragments of this message are missing";
+
+    pub fn packet(&mut self, mut reader: Reader, found: &mut Found) -> Result<(), Error> {
+        const HEADER: &str = "SCTP header";
+        let way =
+            Way { ports: [reader.u16(HEADER)?, reader.u16(HEADER)?], tag: reader.u32(HEADER)? };
+        reader.take(4, HEADER)?;
+        // Over UDP it is still these ports that tell associations apart.
+        if let Some(ends) = &mut found.origin.ends {
+            ends.source.set_port(way.ports[0]);
+            ends.destination.set_port(way.ports[1]);
+        }
+        while !reader.is_empty() {
+            const CHUNK: &str = "SCTP chunk";
+            let ([kind, flags], length) = (reader.array(CHUNK)?, usize::from(reader.u16(CHUNK)?));
+            let too_short =
+                || Error::new(CHUNK, reader.offset(), "its length is less than its header");
+            let mut chunk = reader.part(length.checked_sub(4).ok_or_else(too_short)?, CHUNK)?;
+            reader.take((length.next_multiple_of(4) - length).min(reader.rest().len()), CHUNK)?;
+            match kind {
+                DATA => self.data(way, flags, chunk, found)?,
+                // The tag that it announces is the one on packets going the other way.
+                INIT | INIT_ACK => {
+                    let [source, destination] = way.ports;
+                    self.histories
+                        .remove(&Way { ports: [destination, source], tag: chunk.u32(CHUNK)? });
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    fn data(
+        &mut self,
+        way: Way,
+        flags: u8,
+        mut chunk: Reader,
+        found: &mut Found,
+    ) -> Result<(), Error> {
+        const FIELD: &str = "SCTP DATA chunk";
+        let (tsn, stream, _sequence) = (chunk.u32(FIELD)?, chunk.u16(FIELD)?, chunk.u16(FIELD)?);
+        let (ppid, data) = (chunk.u32(FIELD)?, chunk.rest());
+        if self.is_repeat(way, tsn, data, found.origin.time) {
+            return Ok(());
+        }
+        found.origin.stream = Some(stream);
+        let (is_first, is_last) = (flags & 2 != 0, flags & 1 != 0);
+        if is_first && is_last {
+            deliver(way, ppid, data, found);
+            return Ok(());
+        }
+        while let Some(frame) = self.fragments.overflow() {
+            found.fault(frame, Self::LOST);
+        }
+        let (next, frame) = ((way, tsn.wrapping_add(1)), found.origin.frame);
+        let piece = Piece { octets: data.to_vec(), next, is_first, is_last, frame };
+        if let Some(whole) = self.fragments.add((way, tsn), piece) {
+            deliver(way, ppid, &whole, found);
+        }
+        Ok(())
+    }
+
+    /// The contents count as well, since programs that make up SCTP headers reuse TSNs.
+    fn is_repeat(&mut self, way: Way, tsn: u32, data: &[u8], time: Time) -> bool {
+        let history = self.histories.entry(way);
+        if history.digests.is_empty() || time + JITTER < history.latest {
+            history.digests = vec![0; WINDOW];
+        }
+        history.latest = time;
+        let digest = foldhash::quality::FixedState::default().hash_one((tsn, data)) as u32 | 1;
+        std::mem::replace(&mut history.digests[tsn as usize % WINDOW], digest) == digest
+    }
+
+    pub fn finish(&self, found: &mut Found) {
+        self.fragments.unfinished().into_iter().for_each(|frame| found.fault(frame, Self::LOST));
+    }
+}
+
+/// Some senders leave the payload protocol identifier at zero, or get its byte order wrong.
+fn deliver(way: Way, ppid: u32, message: &[u8], found: &mut Found) {
+    let payload = match ppid.min(ppid.swap_bytes()) {
+        ppid::S1AP => Payload::S1ap,
+        ppid::DIAMETER => Payload::Diameter,
+        _ if way.ports.contains(&S1AP_PORT) => Payload::S1ap,
+        0 if way.ports.contains(&diameter::PORT) => Payload::Diameter,
+        0 if diameter::Header::decode(message).is_ok() => Payload::Diameter,
+        _ => return,
+    };
+    found.message(payload, message);
+}
+
+pub fn has_valid_checksum(packet: &[u8]) -> bool {
+    // Most other datagrams are told by the type and length of what would be their first chunk.
+    let Some((start, [a, b, c, d, chunks @ ..])) = packet.split_at_checked(8) else { return false };
+    let &[..15, _, high, low, ..] = chunks else { return false };
+    (4..=chunks.len()).contains(&u16::from_be_bytes([high, low]).into())
+        && CRC_32C.checksum(&[start, &[0; 4], chunks].concat())
+            == u32::from_le_bytes([*a, *b, *c, *d])
+}

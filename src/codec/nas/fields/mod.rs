@@ -1,0 +1,226 @@
+//! The IEs of any message as a tree, and back to the same octets.
+//!
+//! A value is a code point, hex, or an object of what it means. An object also has `hex` where its
+//! other members do not settle every bit.
+
+mod described;
+mod editable;
+
+use anyhow::{Context, Result, bail, ensure};
+use bytes::Bytes;
+
+use super::layout::{Format, Kind, Layout, Slot};
+use super::value::*;
+use super::{EmmCause, EsmCause, Frame, Header, Ie, Pti};
+use crate::codec::tree::{Map, Tree, map, same_name};
+use crate::ident::{Direction, Ebi};
+
+const HEX: &str = "hex";
+const EBI: &str = "EPS bearer identity";
+const PTI: &str = "Procedure transaction identity";
+const CUT_OFF: &str = "Cut-off IE";
+/// An IE that the message does not have is named by this and its IEI.
+const UNKNOWN: &str = "IE 0x";
+
+impl Frame {
+    pub fn add_fields(&self, fields: &mut Map) {
+        if let Header::Esm { ebi, pti, .. } = self.header {
+            fields.add(EBI, ebi.0);
+            fields.add(PTI, pti.0);
+        }
+        for (slot, ie) in self.slots() {
+            let iei = ie.iei.unwrap_or_default();
+            match slot {
+                Some(slot) if slot.kind == Kind::Spare && ie.value[..] == [0] => {}
+                Some(slot) => fields.add(slot.name, show(slot.kind, &ie.value)),
+                None => fields.add(format!("{UNKNOWN}{iei:02x}"), show(unknown(iei), &ie.value)),
+            }
+        }
+        if !self.cut_off.is_empty() {
+            fields.add(CUT_OFF, Tree::hex(&self.cut_off));
+        }
+    }
+
+    /// The message of this name. Optional IEs come in the order of `fields`.
+    pub fn from_fields(message: &str, direction: Direction, mut fields: Map) -> Result<Self> {
+        let forms = Layout::EMM.iter().chain(Layout::ESM).filter(|it| same_name(it.name, message));
+        let layout = forms.min_by_key(|layout| layout.direction != Some(direction));
+        let layout =
+            layout.with_context(|| format!("no EMM or ESM message is called {message:?}"))?;
+        let header = read_header(layout, &mut fields)?;
+        let cut_off =
+            fields.remove(CUT_OFF).map(|hex| hex.octets().context(CUT_OFF)).transpose()?;
+
+        let mut ies = Vec::new();
+        for Slot { name, kind, .. } in layout.mandatory() {
+            let value = fields.remove(name).or((*kind == Kind::Spare).then(|| 0u8.into()));
+            let value = value.context("it is missing").and_then(|value| parse(*kind, &value));
+            ies.push(Ie { iei: None, value: value.context(*name)? });
+        }
+        for (name, value) in fields.iter() {
+            ies.push(
+                read_optional(layout, Map::plain(name), value).with_context(|| name.to_owned())?,
+            );
+        }
+        Ok(Self { header, layout, ies, cut_off: cut_off.unwrap_or_default().into() })
+    }
+}
+
+fn read_header(layout: &Layout, fields: &mut Map) -> Result<Header> {
+    let message_type = layout.message_type;
+    if Layout::EMM.iter().any(|emm| emm.message_type == message_type) {
+        return Ok(Header::Emm { message_type });
+    }
+    let mut number = |name| fields.remove(name).map_or(Ok(0), |it| it.number().context(name));
+    let (ebi, pti) = (number(EBI)?, number(PTI)?);
+    ensure!(ebi < 16, "{EBI}: {ebi} is too large");
+    Ok(Header::Esm { ebi: Ebi(ebi), pti: Pti(pti), message_type })
+}
+
+fn read_optional(layout: &Layout, name: &str, value: &Tree) -> Result<Ie> {
+    let slot = layout.slots.iter().find(|slot| slot.iei.is_some() && same_name(slot.name, name));
+    let by_number = || u8::from_str_radix(name.strip_prefix(UNKNOWN)?, 16).ok();
+    let iei = slot.and_then(|slot| slot.iei).or_else(by_number);
+    let iei = iei.with_context(|| format!("{} has no such optional IE", layout.name))?;
+    let kind = layout.optional(iei).map_or(unknown(iei), |slot| slot.kind);
+    Ok(Ie { iei: Some(iei), value: parse(kind, value)? })
+}
+
+fn unknown(iei: u8) -> Kind {
+    Kind::Opaque(Format::of_unknown(iei))
+}
+
+/// How to name the values of a kind that is one code point.
+fn names(kind: Kind) -> Option<fn(u8) -> Option<&'static str>> {
+    Some(match kind {
+        Kind::AdditionalUpdateResult => |code| AdditionalUpdateResult(code).name(),
+        Kind::AttachResult => |code| AttachResult(code).name(),
+        Kind::AttachType => |code| AttachType(code).name(),
+        Kind::DetachTypeDownlink => |code| NetworkDetachType(code).name(),
+        Kind::EmmCause => |code| EmmCause(code).name(),
+        Kind::EsmCause => |code| EsmCause(code).name(),
+        Kind::IdentityType => |code| IdentityType(code).name(),
+        Kind::Ksi => |code| (code & 7 == 7).then_some("no key is available"),
+        Kind::PdnType => |code| RequestedPdnType(code).name(),
+        Kind::RequestType => |code| RequestType(code).name(),
+        Kind::ServiceType => |code| ServiceType(code).name(),
+        Kind::UpdateResult => |code| UpdateResult(code).name(),
+        Kind::Spare | Kind::Opaque(Format::Half) => |_| None,
+        _ => return None,
+    })
+}
+
+pub fn show(kind: Kind, value: &[u8]) -> Tree {
+    if let (Some(name), &[code]) = (names(kind), value) {
+        return Tree::named(code.into(), name(code));
+    }
+    let meaning = editable::codec(kind).and_then(|codec| (codec.show)(value));
+    match meaning.or_else(|| Some((described::describe(kind, value)?, false))) {
+        None => Tree::hex(value),
+        Some((members, true)) => members.into(),
+        Some((mut members, false)) => {
+            members.add(HEX, Tree::hex(value));
+            members.into()
+        }
+    }
+}
+
+fn parse(kind: Kind, tree: &Tree) -> Result<Bytes> {
+    let value: Bytes = match (tree, names(kind), editable::codec(kind)) {
+        (Tree::Map(members), ..) if members.get(HEX).is_some() => {
+            let value = members.read(HEX, Tree::octets)?;
+            let agrees = members.0.len() == 1 || same_members(&show(kind, &value), members);
+            ensure!(
+                agrees,
+                "{HEX} and the other members disagree: delete those that you did not edit"
+            );
+            value.into()
+        }
+        (Tree::Map(members), _, Some(codec)) => (codec.parse)(members)?,
+        (Tree::Map(_), ..) => bail!("this IE can only be given in {HEX}"),
+        (_, Some(name), _) => vec![code_point(tree, name)?].into(),
+        _ => tree.octets()?.into(),
+    };
+    match kind.format() {
+        Format::Half => ensure!(matches!(value[..], [..16]), "expected a number below 16"),
+        Format::Fixed(length) => ensure!(value.len() == length, "expected {length} octets"),
+        format => {
+            ensure!(value.len() <= format.longest(), "at most {} octets fit", format.longest())
+        }
+    }
+    Ok(value)
+}
+
+fn same_members(shown: &Tree, given: &Map) -> bool {
+    let shown = shown.map().cloned().unwrap_or_else(|_| map!(HEX => shown.clone()));
+    given.iter().all(|(name, value)| name == HEX || shown.get(name) == Some(value))
+}
+
+/// Reads a number, a name, or both as they are shown.
+fn code_point(tree: &Tree, name: fn(u8) -> Option<&'static str>) -> Result<u8> {
+    let Tree::Text(text) = tree else { return tree.number() };
+    let is_meant = |&code: &u8| {
+        Tree::named(code.into(), name(code)) == *tree
+            || name(code).is_some_and(|it| same_name(it, text))
+    };
+    (0..=u8::MAX)
+        .find(is_meant)
+        .with_context(|| format!("no value is called {text:?}: give its number alone"))
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use serde_json::{Value, json};
+
+    use super::*;
+    use crate::codec::nas::tests::any_message;
+    use crate::testing::{octets, seeded};
+
+    fn built(message: &str, fields: Value) -> Result<Vec<u8>> {
+        let fields = Tree::from(fields).map()?.clone();
+        Ok(Frame::from_fields(message, Direction::Downlink, fields)?.encode())
+    }
+
+    #[test]
+    fn a_message_is_written_by_names_or_numbers() {
+        for cause in [json!(22), json!("congestion"), json!("Congestion (22)")] {
+            let fields = json!({"EMM cause": cause, "T3346 value": {"seconds": 120}});
+            assert_eq!(built("attach reject", fields).unwrap(), octets("0744 16 5f0122"));
+        }
+    }
+
+    #[test]
+    fn an_edit_that_would_be_lost_is_refused() {
+        for (fields, why) in [
+            (json!({}), "EMM cause: it is missing"),
+            (json!({"EMM cause": "Congestion (3)"}), "EMM cause: no value is called"),
+            (json!({"EMM cause": 3, "GUTI": "00"}), "GUTI: Attach reject has no such optional IE"),
+            (json!({"EMM cause": 3, "T3346 value": {"seconds": 4, "hex": "22"}}), "disagree"),
+            (
+                json!({"EMM cause": 3, "T3346 value": {"seconds": 61}}),
+                r#"would be sent as {"seconds":62}"#,
+            ),
+            (json!({"EMM cause": 3, "Extended EMM cause": 16}), "a number below 16"),
+        ] {
+            let error = format!("{:#}", built("Attach reject", fields).unwrap_err());
+            assert!(error.contains(why), "{error}");
+        }
+    }
+
+    proptest! {
+        #![proptest_config(seeded(400))]
+
+        #[test]
+        fn fields_encode_to_the_octets_they_came_from(
+            (mut message, direction) in any_message(),
+            tail in prop::collection::vec(any::<u8>(), 0..6),
+        ) {
+            message.extend(tail);
+            let (frame, mut fields) = (Frame::decode(&message, direction).unwrap(), Map::default());
+            frame.add_fields(&mut fields);
+            let again = Frame::from_fields(frame.layout.name, direction, fields).unwrap();
+            prop_assert_eq!(again.encode(), message);
+        }
+    }
+}

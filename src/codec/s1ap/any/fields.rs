@@ -1,0 +1,206 @@
+//! The IEs of a message as a tree, and back.
+//!
+//! A message is an object of its IEs by name. An IE within a value is an object of its own:
+//! `{"E-RABItem": {...}}`. A criticality is shown only where it is not the standard's.
+
+use anyhow::{Context, Result, anyhow};
+use oxirush_s1ap::aper::json::{self, Tree as _, Value as Json};
+use oxirush_s1ap::aper::protocol::Ie;
+use oxirush_s1ap::aper::{Reader, Writer};
+use oxirush_s1ap::s1ap::{self as asn, Criticality, ProtocolIEField, S1APPDU};
+use oxirush_s1ap::{Decode, Encode, ie, inspect};
+
+use super::{Known, ie_name, lenient, types};
+use crate::codec::s1ap::Name;
+use crate::codec::s1ap::container::Value;
+use crate::codec::tree::{self, Map, Tree, map, same_name};
+use crate::ident::{EImsi, PagingId};
+
+/// What stands for a value that is not, or cannot be, decoded.
+pub const OCTETS: &str = "octets";
+const CRITICALITY: &str = "criticality";
+/// Which message of a procedure that the standard does not have.
+const KIND: &str = "kind";
+/// IEs hold IEs three or four deep. Only a forged message goes on.
+const DEEPEST: usize = 12;
+
+pub fn name(id: u16) -> tree::Name {
+    ie_name(id).map_or_else(|| id.to_string().into(), Into::into)
+}
+
+fn word(criticality: Criticality) -> &'static str {
+    match criticality {
+        Criticality::reject => "reject",
+        Criticality::ignore => "ignore",
+        _ => "notify",
+    }
+}
+
+pub fn add_envelope(
+    fields: &mut Map,
+    known: Option<&Known>,
+    kind: &'static str,
+    criticality: Criticality,
+) {
+    if known.is_none() {
+        fields.add(KIND, kind);
+    }
+    if known.is_none_or(|known| known.criticality != word(criticality)) {
+        fields.add(CRITICALITY, word(criticality));
+    }
+}
+
+pub fn add_ie(fields: &mut Map, known: Option<&Known>, field: &ProtocolIEField<'_>, value: Tree) {
+    let (id, criticality) = (field.id.0, word(field.criticality));
+    fields.add(name(id), value);
+    if known.is_none_or(|known| !known.ie_criticalities.contains(&(id, criticality))) {
+        fields.add(format!("{} {CRITICALITY}", name(id)), criticality);
+    }
+}
+
+/// The value of an IE, if it is `wanted`. What does not decode is left as octets, with the first
+/// reason in `problem`.
+pub fn value(
+    id: u16,
+    octets: &[u8],
+    wanted: bool,
+    depth: usize,
+    problem: &mut Option<String>,
+) -> Tree {
+    let reader = &mut Reader::new(octets);
+    let read = match id {
+        _ if depth > DEEPEST => Some(Err("IEs are nested too deep".into())),
+        ie::eNBname::ID | ie::MMEname::ID => Some(Name::read(reader).map(|name| name.0.into())),
+        ie::UEPagingID::ID => Some(paging_id(octets)),
+        _ => (wanted.then(|| container(id, octets)).flatten().map(Ok))
+            .or_else(|| types::read(id, reader, wanted))
+            .map(|read| Ok(expand(read.map_err(|error| error.to_string())?, depth, problem))),
+    };
+    let failed = |why| _ = problem.get_or_insert(why);
+    read.and_then(|read| read.map_err(failed).ok())
+        .unwrap_or_else(|| map!(OCTETS => Tree::hex(octets)).into())
+}
+
+fn paging_id(octets: &[u8]) -> Result<Tree, String> {
+    Ok(match (PagingId::read(&mut Reader::new(octets)), lenient::<asn::UEPagingID>(octets)) {
+        (Ok(PagingId::Pseudo(pseudonym)), _) => map!("pseudo" => pseudonym.digits()).into(),
+        (Ok(PagingId::EImsi(prefix)), _) => {
+            map!("e-imsi" => map!("value" => Tree::hex(prefix.octets()), "length" => prefix.bits()))
+                .into()
+        }
+        (_, Some(standard)) => expand(standard.to_tree(), 0, &mut None),
+        (read, None) => return Err(read.err().unwrap_or_default()),
+    })
+}
+
+/// A handover's container, if it is that of LTE. One for another system stays octets.
+fn container(id: u16, octets: &[u8]) -> Option<Json> {
+    fn opened<'a, T: Decode<'a> + Encode + json::Tree>(octets: &'a [u8]) -> Option<Json> {
+        let value: T = lenient(octets)?;
+        let is_exact = oxirush_s1ap::aper::encode(&value).is_ok_and(|again| again == octets);
+        is_exact.then(|| {
+            Json::Object(
+                [(<T as json::Tree>::NAME.to_owned(), value.to_tree())].into_iter().collect(),
+            )
+        })
+    }
+    let contents = || Reader::new(octets).open_type().ok();
+    match id {
+        ie::Source_ToTarget_TransparentContainer::ID => {
+            opened::<asn::SourceeNBToTargeteNBTransparentContainer>(&contents()?)
+        }
+        ie::Target_ToSource_TransparentContainer::ID => {
+            opened::<asn::TargeteNBToSourceeNBTransparentContainer>(&contents()?)
+        }
+        _ => None,
+    }
+}
+
+/// Converts a value, and opens the IEs within it.
+fn expand(json: Json, depth: usize, problem: &mut Option<String>) -> Tree {
+    match json {
+        Json::Null => Tree::Null,
+        Json::Bool(flag) => flag.into(),
+        Json::Number(number) => Tree::Number(number),
+        Json::String(text) => text.into(),
+        Json::Array(items) => items.into_iter().map(|item| expand(item, depth, problem)).collect(),
+        Json::Object(members) => inner_ie(&members, depth, problem).unwrap_or_else(|| {
+            let member = |(name, value): (String, _)| (name.into(), expand(value, depth, problem));
+            Map(members.into_iter().map(member).collect()).into()
+        }),
+    }
+}
+
+fn inner_ie(members: &json::Map, depth: usize, problem: &mut Option<String>) -> Option<Tree> {
+    let id = u16::try_from(members.get("id")?.as_u64()?).ok()?;
+    let criticality = members.get(CRITICALITY)?.as_str()?;
+    let item = members.get("value");
+    let octets = json::unhex(item.or(members.get("extensionValue"))?.as_str()?)?;
+    let mut shown = map!(name(id) => value(id, &octets, true, depth + 1, problem));
+    if item.and(inspect::item_criticality(id)) != Some(criticality) {
+        shown.add(CRITICALITY, criticality.to_owned());
+    }
+    Some(shown.into())
+}
+
+/// The PDU with these fields. Its `procedure` counts only if the standard has no such `message`.
+pub fn encode(message: &str, procedure: Option<u8>, fields: &Map) -> Result<Vec<u8>> {
+    let mut pdu = match (fields.get(KIND), procedure) {
+        (Some(kind), Some(code)) => map!("procedure_code" => code, "direction" => kind.clone()),
+        _ => map!("message" => message.to_owned()),
+    };
+    let mut ies: Vec<Map> = Vec::new();
+    for (key, value) in fields.iter() {
+        let name = Map::plain(key);
+        match (name, name.strip_suffix(CRITICALITY).map(str::trim_end)) {
+            (KIND, _) => {}
+            (CRITICALITY | OCTETS, _) => pdu.add(name.to_owned(), value.clone()),
+            (_, Some(of)) => {
+                let ie = ies.iter_mut().rfind(|ie| ie.get(of).is_some());
+                ie.with_context(|| format!("{key}: no such IE comes before it"))?
+                    .add(CRITICALITY, value.clone());
+            }
+            _ => ies.push(map!(name.to_owned() => own_value(name, value).context(key.to_owned())?)),
+        }
+    }
+    if pdu.get(OCTETS).is_none() {
+        pdu.add("ies", Tree::from_iter(ies));
+    }
+    Ok(S1APPDU::from_tree(&to_json(&pdu.into()))?.encode()?)
+}
+
+/// Turns a value that only we can encode into its octets.
+fn own_value(name: &str, value: &Tree) -> Result<Tree> {
+    let alternative = value.map().ok().and_then(|choice| choice.iter().next());
+    let mut octets = Vec::new();
+    let writer = &mut Writer::new(&mut octets);
+    match (value, alternative) {
+        (Tree::Text(text), _) if same_name(name, "eNBname") || same_name(name, "MMEname") => {
+            Name(text.to_string()).write(writer)?;
+        }
+        (_, Some(("pseudo", digits))) => PagingId::Pseudo(digits.parse()?).write(writer)?,
+        (_, Some(("e-imsi", bits))) => {
+            let (all, length) = (
+                bits.map()?.read("value", Tree::octets)?,
+                bits.map()?.read("length", Tree::number)?,
+            );
+            PagingId::EImsi(EImsi::prefix(&all, length).map_err(|why| anyhow!("e-imsi: {why}"))?)
+                .write(writer)?;
+        }
+        _ => return Ok(value.clone()),
+    }
+    Ok(map!(OCTETS => Tree::hex(&octets)).into())
+}
+
+fn to_json(tree: &Tree) -> Json {
+    match tree {
+        Tree::Null => Json::Null,
+        Tree::Flag(flag) => Json::Bool(*flag),
+        Tree::Number(number) => Json::Number(number.clone()),
+        Tree::Text(text) => Json::String(text.to_string()),
+        Tree::List(items) => Json::Array(items.iter().map(to_json).collect()),
+        Tree::Map(map) => Json::Object(
+            map.iter().map(|(name, value)| (name.to_owned(), to_json(value))).collect(),
+        ),
+    }
+}

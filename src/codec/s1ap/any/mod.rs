@@ -1,0 +1,219 @@
+//! Any S1AP message, for an observer: what it is about, its fields, and fields back to octets.
+
+mod fields;
+mod types;
+
+use std::sync::LazyLock;
+
+use oxirush_s1ap::aper::Reader;
+use oxirush_s1ap::aper::protocol::Ie;
+use oxirush_s1ap::s1ap::{self as asn, ProtocolIEField, S1APPDU};
+use oxirush_s1ap::{Decode, ie, inspect};
+
+pub use self::fields::encode;
+use super::container::Value;
+use super::{Cause, EnbUeId, MmeUeId, Name};
+use crate::codec::Error;
+use crate::codec::tree::{Map, Tree};
+use crate::ident::{Direction, PagingId, PagingIndex, STmsi, Tai};
+
+const INITIAL_UE_MESSAGE: u8 = 12;
+/// Its IEs have identifiers of another kind.
+const PRIVATE_MESSAGE: u8 = 39;
+
+/// The procedures that an eNB starts, and those that either end may (TS 36.413 8).
+const STARTED_BY_ENB: &[u8] = &[
+    0, 2, 3, 4, 8, 12, 13, 16, 17, 18, 20, 22, 24, 28, 29, 32, 33, 37, 40, 42, 45, 47, 49, 50, 51,
+    53, 55, 56, 57, 58, 60, 62, 63, 65, 67,
+];
+const STARTED_BY_EITHER: &[u8] = &[14, 15, PRIVATE_MESSAGE];
+
+/// What the standard says of one message.
+struct Known {
+    name: &'static str,
+    criticality: &'static str,
+    ie_criticalities: &'static [(u16, &'static str)],
+}
+
+const KINDS: [&str; 3] = ["InitiatingMessage", "SuccessfulOutcome", "UnsuccessfulOutcome"];
+
+fn known(procedure: u8, kind: usize) -> Option<&'static Known> {
+    static ALL: LazyLock<Vec<[Option<Known>; 3]>> = LazyLock::new(|| {
+        let find = |procedure, kind| {
+            let (.., name) =
+                inspect::message_names().find(|it| (it.1, it.0) == (procedure, kind))?;
+            let criticality = inspect::message_criticality(name)?;
+            let ie_criticalities = inspect::message_ie_criticalities(name).unwrap_or_default();
+            Some(Known { name, criticality, ie_criticalities })
+        };
+        (0..=u8::MAX).map(|procedure| KINDS.map(|kind| find(procedure, kind))).collect()
+    });
+    ALL[usize::from(procedure)][kind].as_ref()
+}
+
+fn ie_name(id: u16) -> Option<&'static str> {
+    let names = inspect::ie_names();
+    names.binary_search_by_key(&id, |known| known.0).ok().map(|index| names[index].1)
+}
+
+/// What could be read of a message.
+#[derive(Debug, Default)]
+pub struct Reading {
+    pub procedure: Option<u8>,
+    pub name: Option<&'static str>,
+    /// Uplink is from the eNB.
+    pub direction: Option<Direction>,
+    pub mme_id: Option<MmeUeId>,
+    pub enb_id: Option<EnbUeId>,
+    pub s_tmsi: Option<STmsi>,
+    pub tai: Option<Tai>,
+    pub paged: Option<PagingId>,
+    pub paging_index: Option<PagingIndex>,
+    pub cause: Option<Cause>,
+    pub node_name: Option<Name>,
+    /// What the source eNB of a handover sends to the target.
+    pub handover: Option<Vec<u8>>,
+    pub nas: Vec<Vec<u8>>,
+    /// Empty unless they were asked for.
+    pub fields: Map,
+    /// The first fault. The IEs after a bad one are still read.
+    pub error: Option<Error>,
+}
+
+impl Reading {
+    pub fn of(pdu: &[u8], with_fields: bool) -> Self {
+        let mut reading = Self::default();
+        if let Err(error) = reading.read(pdu, with_fields) {
+            reading.error.get_or_insert(error);
+        }
+        reading
+    }
+
+    pub fn opens_connection(&self) -> bool {
+        self.procedure == Some(INITIAL_UE_MESSAGE)
+    }
+
+    fn read(&mut self, pdu: &[u8], with_fields: bool) -> Result<(), Error> {
+        // A message that is cut off still has a name.
+        if let [first @ ..0x60, procedure, ..] = *pdu {
+            self.name_message(procedure, usize::from(first >> 5));
+        }
+        let mut reader = Reader::new(pdu);
+        let envelope = <S1APPDU as Decode>::decode(&mut reader)
+            .map_err(|error| Error::new("S1AP-PDU", reader.position() / 8, error.to_string()))?;
+        let (kind, body) = match &envelope {
+            S1APPDU::initiatingMessage(message) => (0, &message.value[..]),
+            S1APPDU::successfulOutcome(message) => (1, &message.value[..]),
+            S1APPDU::unsuccessfulOutcome(message) => (2, &message.value[..]),
+            _ => return Err(Error::new("S1AP-PDU", 0, "an unknown kind of message")),
+        };
+        let known = known(envelope.procedure_code(), kind);
+        if with_fields {
+            fields::add_envelope(&mut self.fields, known, KINDS[kind], envelope.criticality());
+        }
+        if self.procedure == Some(PRIVATE_MESSAGE) {
+            self.fields.add(fields::OCTETS, Tree::hex(body));
+            return Ok(());
+        }
+        let start = (reader.position() / 8).saturating_sub(body.len());
+        self.read_ies(Reader::new(body), start, known, with_fields)
+    }
+
+    fn name_message(&mut self, procedure: u8, kind: usize) {
+        self.procedure = Some(procedure);
+        self.name = known(procedure, kind).map(|known| known.name);
+        let from_enb = STARTED_BY_ENB.contains(&procedure) == (kind == 0);
+        let direction = if from_enb { Direction::Uplink } else { Direction::Downlink };
+        self.direction =
+            self.name.filter(|_| !STARTED_BY_EITHER.contains(&procedure)).and(Some(direction));
+    }
+
+    fn read_ies(
+        &mut self,
+        mut reader: Reader<'_>,
+        start: usize,
+        known: Option<&Known>,
+        with_fields: bool,
+    ) -> Result<(), Error> {
+        let fault = |reader: &Reader<'_>, error: oxirush_s1ap::Error| {
+            Error::new("protocolIEs", start + reader.position() / 8, error.to_string())
+        };
+        let count = reader.bit().and_then(|_| reader.size(0, u16::MAX.into()));
+        for _ in 0..count.map_err(|error| fault(&reader, error))? {
+            let field =
+                ProtocolIEField::decode(&mut reader).map_err(|error| fault(&reader, error))?;
+            let (id, value) = (field.id.0, &field.value[..]);
+            self.note(id, value);
+            let mut problem = None;
+            let tree = fields::value(id, value, with_fields, 0, &mut problem);
+            if let Some(problem) = problem {
+                let offset = (start + reader.position() / 8).saturating_sub(value.len());
+                self.error.get_or_insert(Error::new(fields::name(id), offset, problem));
+            }
+            if with_fields {
+                fields::add_ie(&mut self.fields, known, &field, tree);
+            }
+        }
+        Ok(())
+    }
+
+    /// Keeps the value of an IE that an observer follows UEs by, or mentions in a summary.
+    fn note(&mut self, id: u16, octets: &[u8]) {
+        fn value<T: Value>(octets: &[u8]) -> Option<T> {
+            T::read(&mut Reader::new(octets)).ok()
+        }
+        match id {
+            ie::MME_UE_S1AP_ID::ID | ie::SourceMME_UE_S1AP_ID::ID => {
+                self.mme_id = self.mme_id.or(value(octets));
+            }
+            ie::eNB_UE_S1AP_ID::ID => self.enb_id = value(octets),
+            ie::UE_S1AP_IDs::ID => match lenient(octets) {
+                Some(asn::UES1APIDs::uE_S1AP_ID_pair(pair)) => {
+                    self.mme_id = Some(MmeUeId(pair.mme_ue_s1ap_id.0));
+                    self.enb_id = Some(EnbUeId(pair.enb_ue_s1ap_id.0));
+                }
+                Some(asn::UES1APIDs::mME_UE_S1AP_ID(id)) => self.mme_id = Some(MmeUeId(id.0)),
+                _ => {}
+            },
+            ie::S_TMSI::ID => self.s_tmsi = value(octets),
+            ie::TAI::ID => self.tai = value(octets),
+            ie::UEPagingID::ID => self.paged = value(octets),
+            ie::UEIdentityIndexValue::ID => self.paging_index = value(octets),
+            ie::Cause::ID => self.cause = value(octets),
+            ie::eNBname::ID | ie::MMEname::ID => self.node_name = value(octets),
+            ie::Source_ToTarget_TransparentContainer::ID => self.handover = Some(octets.to_vec()),
+            ie::E_RABToBeSetupListBearerSUReq::ID
+            | ie::E_RABToBeSetupListCtxtSUReq::ID
+            | ie::E_RABToBeModifiedListBearerModReq::ID => {
+                let items = lenient::<asn::ERABList>(octets).into_iter().flat_map(|list| list.0);
+                self.nas.extend(items.filter_map(|item| nas_in(item.id.0, &item.value)));
+            }
+            _ => self.nas.extend(nas_in(id, octets)),
+        }
+    }
+}
+
+/// A value, whatever follows it.
+fn lenient<'a, T: Decode<'a>>(octets: &'a [u8]) -> Option<T> {
+    T::decode(&mut Reader::new(octets)).ok()
+}
+
+fn nas_in(id: u16, octets: &[u8]) -> Option<Vec<u8>> {
+    let nas: asn::NASPDU = match id {
+        ie::NAS_PDU::ID => lenient(octets)?,
+        ie::E_RABToBeSetupItemBearerSUReq::ID => {
+            lenient::<asn::ERABToBeSetupItemBearerSUReq>(octets)?.nas_pdu
+        }
+        ie::E_RABToBeSetupItemCtxtSUReq::ID => {
+            lenient::<asn::ERABToBeSetupItemCtxtSUReq>(octets)?.nas_pdu?
+        }
+        ie::E_RABToBeModifiedItemBearerModReq::ID => {
+            lenient::<asn::ERABToBeModifiedItemBearerModReq>(octets)?.nas_pdu
+        }
+        _ => return None,
+    };
+    Some(nas.0.into_vec())
+}
+
+#[cfg(test)]
+mod tests;
