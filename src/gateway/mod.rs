@@ -4,6 +4,7 @@
 //! S11 (TS 29.274), without its encoding, transactions and tunnel identifiers.
 
 pub mod builtin;
+pub mod s11;
 
 use std::net::{Ipv4Addr, Ipv6Addr};
 

@@ -1,0 +1,266 @@
+//! What an SGW asks of the MME (TS 29.274 7.2.3, 7.2.9.2 and 7.2.11).
+
+use std::collections::{HashMap, VecDeque};
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use bytes::Bytes;
+use rand::RngExt;
+
+use super::{Client, Data, Sgw, messages};
+use crate::codec::gtp::s11::{Fault, Ies, Value, bearer};
+use crate::codec::gtp::v2::{Cause, Ie, Message, MessageType};
+use crate::codec::nas::EsmCause;
+use crate::gateway::{Event, Proposal, UeId};
+use crate::ident::{Ebi, Teid, Tunnel};
+use crate::time::Time;
+
+/// A request, as far as its response and its repeats need it.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Origin {
+    from: SocketAddr,
+    sequence: u32,
+    response: MessageType,
+    /// Ours. A restarted SGW uses its sequence numbers again, but for other UEs.
+    teid: Option<Teid>,
+}
+
+/// A request about some bearers, which is answered once the MME has dealt with them all.
+pub struct Asked {
+    origin: Origin,
+    open: Vec<Item>,
+    done: Vec<(Cause, Ie)>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Item {
+    Create { proposal: Proposal, linked: Ebi, sgw: Tunnel },
+    Delete(Ebi),
+}
+
+/// Our latest responses, for requests that come again.
+#[derive(Default)]
+pub struct Answered {
+    responses: HashMap<Origin, Bytes>,
+    order: VecDeque<(Time, Origin)>,
+}
+
+impl Answered {
+    const KEPT_FOR: Duration = Duration::from_secs(30);
+    const MOST: usize = 65_536;
+
+    pub fn forget(&mut self, now: Time) {
+        while let Some(&(until, origin)) = self.order.front()
+            && (until <= now || self.order.len() > Self::MOST)
+        {
+            self.order.pop_front();
+            self.responses.remove(&origin);
+        }
+    }
+
+    fn keep(&mut self, now: Time, origin: Origin, response: Bytes) {
+        self.responses.insert(origin, response);
+        self.order.push_back((now + Self::KEPT_FOR, origin));
+        self.forget(now);
+    }
+}
+
+impl Client {
+    /// The requests of its SGW that one UE may have waiting.
+    const MAX_ASKED: usize = 16;
+
+    pub(super) fn handle_incoming(
+        &mut self,
+        now: Time,
+        sgw: Sgw,
+        from: SocketAddr,
+        request: &Message,
+    ) {
+        let Message { message_type, sequence, teid, .. } = *request;
+        let response = MessageType(message_type.0.wrapping_add(1));
+        let (origin, ies) = (Origin { from, sequence, response, teid }, Ies(&request.ies));
+        let handle = match message_type {
+            MessageType::ECHO_REQUEST => {
+                let echo = Message::new(response, None, sequence, vec![self.config.recovery.ie(0)]);
+                return self.transmit(from, echo.encode().into());
+            }
+            MessageType::DOWNLINK_DATA_NOTIFICATION => Self::downlink_data,
+            MessageType::CREATE_BEARER_REQUEST => Self::create_bearers,
+            MessageType::DELETE_BEARER_REQUEST => Self::delete_bearers,
+            MessageType::UPDATE_BEARER_REQUEST => Self::update_bearers,
+            _ => return tracing::debug!("S11: ignored a message of type {message_type}"),
+        };
+        if let Some(response) = self.answered.responses.get(&origin) {
+            return self.transmit(from, response.clone());
+        }
+        let id = teid.and_then(|teid| self.by_our_teid.get(&teid));
+        let found = id.and_then(|id| self.ues.get_key_value(id)).filter(|(_, ue)| ue.sgw == sgw);
+        let Some((&id, ue)) = found else {
+            return self.respond(now, None, origin, Cause::CONTEXT_NOT_FOUND, Vec::new());
+        };
+        if ue.asked.iter().any(|asked| asked.origin == origin) {
+            return;
+        }
+        if ue.asked.len() >= Self::MAX_ASKED {
+            return self.respond(now, Some(id), origin, Cause::NO_RESOURCES_AVAILABLE, Vec::new());
+        }
+        if let Err(fault) = handle(self, now, id, origin, ies) {
+            tracing::warn!("S11: refused a {message_type} for {id}: {fault}");
+            self.respond(now, Some(id), origin, fault.cause, Vec::new());
+        }
+    }
+
+    fn respond(&mut self, now: Time, id: Option<UeId>, origin: Origin, cause: Cause, ies: Vec<Ie>) {
+        let theirs = id.and_then(|id| self.ues.get(&id)?.theirs).unwrap_or(Teid(0));
+        let ies = [cause.ie(0)].into_iter().chain(ies).collect();
+        let response = Message::new(origin.response, Some(theirs), origin.sequence, ies);
+        let datagram = Bytes::from(response.encode());
+        self.answered.keep(now, origin, datagram.clone());
+        self.transmit(origin.from, datagram);
+    }
+
+    fn downlink_data(&mut self, now: Time, id: UeId, origin: Origin, _: Ies) -> Result<(), Fault> {
+        self.respond(now, Some(id), origin, Cause::REQUEST_ACCEPTED, Vec::new());
+        if let Some(ue) = self.ues.get_mut(&id).filter(|ue| ue.data == Data::None) {
+            ue.data = Data::Waiting;
+            if ue.idle {
+                self.announce_data(id);
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn announce_data(&mut self, id: UeId) {
+        if let Some(ue) = self.ues.get_mut(&id) {
+            ue.data = Data::Announced;
+            self.tell(id, Event::DownlinkData);
+        }
+    }
+
+    fn create_bearers(&mut self, _: Time, id: UeId, origin: Origin, ies: Ies) -> Result<(), Fault> {
+        let bearers = messages::new_bearers(ies, || Proposal(self.rng.random()))?;
+        let open = bearers.iter().map(|new| Item::Create {
+            proposal: new.proposal,
+            linked: new.linked,
+            sgw: new.tunnel,
+        });
+        if let Some(ue) = self.ues.get_mut(&id) {
+            ue.asked.push(Asked { origin, open: open.collect(), done: Vec::new() });
+        }
+        bearers.into_iter().for_each(|new| self.tell(id, Event::CreateBearer(Box::new(new))));
+        Ok(())
+    }
+
+    /// It names a session by its default bearer, or else dedicated bearers.
+    fn delete_bearers(
+        &mut self,
+        now: Time,
+        id: UeId,
+        origin: Origin,
+        ies: Ies,
+    ) -> Result<(), Fault> {
+        let mut ebis: Vec<Ebi> = match ies.get(0) {
+            Some(session) => vec![session],
+            None => ies.require::<Ebi>(1).and_then(|_| ies.all(1).collect())?,
+        };
+        ebis.sort();
+        ebis.dedup();
+        let Some(ue) = self.ues.get_mut(&id) else { return Ok(()) };
+        let open = ebis.iter().copied().map(Item::Delete).collect();
+        ue.asked.push(Asked { origin, open, done: Vec::new() });
+        let (held, gone): (Vec<_>, _) =
+            ebis.into_iter().partition(|ebi| ue.bearers.iter().any(|(held, _)| held == ebi));
+        held.into_iter().for_each(|ebi| self.tell(id, Event::DeleteBearer(ebi)));
+        // As after our own Delete Bearer Command.
+        gone.into_iter().for_each(|ebi| _ = self.bearer_deleted(now, id, ebi));
+        Ok(())
+    }
+
+    /// The MME cannot modify a bearer, so the old QoS and filters stay.
+    fn update_bearers(
+        &mut self,
+        now: Time,
+        id: UeId,
+        origin: Origin,
+        ies: Ies,
+    ) -> Result<(), Fault> {
+        tracing::warn!("S11: refused to update a bearer of {id}, which is not supported");
+        let cause = Cause::SERVICE_NOT_SUPPORTED;
+        let refuse = |it: Ies| Ok(bearer(vec![it.require::<Ebi>(0)?.ie(0), cause.ie(0)]));
+        let bearers = ies.bearers().take(11).map(refuse).collect::<Result<_, _>>()?;
+        self.respond(now, Some(id), origin, cause, bearers);
+        Ok(())
+    }
+
+    pub(super) fn bearer_created(
+        &mut self,
+        now: Time,
+        id: UeId,
+        which: Proposal,
+        outcome: Result<(Ebi, Tunnel), EsmCause>,
+    ) {
+        let mut made = None;
+        self.settle(now, id, |item| match item {
+            Item::Create { proposal, linked, sgw } if proposal == which => {
+                made = outcome.ok().map(|(ebi, _)| (ebi, linked));
+                Some(messages::bearer_created(sgw, outcome))
+            }
+            _ => None,
+        });
+        if let Some(ue) = self.ues.get_mut(&id) {
+            ue.bearers.extend(made);
+        }
+    }
+
+    /// False where the SGW has not asked for it.
+    pub(super) fn bearer_deleted(&mut self, now: Time, id: UeId, ebi: Ebi) -> bool {
+        let is_session = self.ues.get(&id).is_some_and(|ue| ue.bearers.contains(&(ebi, ebi)));
+        let (accepted, mut asked) = (Cause::REQUEST_ACCEPTED, false);
+        self.settle(now, id, |item| {
+            (item == Item::Delete(ebi)).then(|| {
+                asked = true;
+                (
+                    accepted,
+                    if is_session { ebi.ie(0) } else { bearer(vec![ebi.ie(0), accepted.ie(0)]) },
+                )
+            })
+        });
+        if let Some(ue) = self.ues.get_mut(&id).filter(|_| asked) {
+            ue.bearers.retain(|&(bearer, session)| bearer != ebi && session != ebi);
+        }
+        asked
+    }
+
+    /// Answers all that the SGW has asked about a UE that is going.
+    pub(super) fn abandon_asked(&mut self, now: Time, id: UeId) {
+        let asked = self.ues.get_mut(&id).map(|ue| std::mem::take(&mut ue.asked));
+        for Asked { origin, .. } in asked.into_iter().flatten() {
+            self.respond(now, Some(id), origin, Cause::CONTEXT_NOT_FOUND, Vec::new());
+        }
+    }
+
+    /// Closes the items that `outcome` knows of, and answers the requests that have none left.
+    fn settle(
+        &mut self,
+        now: Time,
+        id: UeId,
+        mut outcome: impl FnMut(Item) -> Option<(Cause, Ie)>,
+    ) {
+        let Some(ue) = self.ues.get_mut(&id) else { return };
+        for Asked { open, done, .. } in &mut ue.asked {
+            open.retain(|&item| outcome(item).map(|closed| done.push(closed)).is_none());
+        }
+        let complete: Vec<_> = ue.asked.extract_if(.., |asked| asked.open.is_empty()).collect();
+        for Asked { origin, done, .. } in complete {
+            let (causes, ies): (Vec<_>, _) = done.into_iter().unzip();
+            let cause = match causes.iter().find(|cause| !cause.accepts()) {
+                None => Cause::REQUEST_ACCEPTED,
+                Some(_) if causes.iter().any(|it| it.accepts()) => {
+                    Cause::REQUEST_ACCEPTED_PARTIALLY
+                }
+                Some(&refusal) => refusal,
+            };
+            self.respond(now, Some(id), origin, cause, ies);
+        }
+    }
+}
