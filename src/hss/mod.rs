@@ -5,6 +5,7 @@
 //! SQN nor forget a pseudonym that a USIM holds.
 
 mod aliases;
+pub mod files;
 pub mod provision;
 mod records;
 mod server;

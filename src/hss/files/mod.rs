@@ -1,0 +1,150 @@
+//! The subscriber files of other cores, read and written.
+
+mod open5gs;
+mod srsepc;
+
+#[cfg(test)]
+mod tests;
+
+use std::collections::{BTreeSet, HashMap};
+use std::fmt::Display;
+
+use super::Subscriber;
+use crate::crypto::Credentials;
+use crate::ident::{Amf, Apn, Imsi, Key, Sqn, Subscription, keywords};
+
+keywords! {
+    Format {
+        /// The `subscribers` collection, as mongoexport writes it.
+        Open5gs => "open5gs",
+        /// `user_db.csv`.
+        Srsepc => "srsepc",
+    }
+}
+
+/// A subscriber as a file has it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Entry {
+    /// Where it starts.
+    pub line: usize,
+    pub imsi: Imsi,
+    pub credentials: Credentials,
+    pub amf: Amf,
+    /// The next one to use. None for a subscriber that has never attached.
+    pub sqn: Option<Sqn>,
+    pub subscription: Subscription,
+}
+
+/// It quotes neither a key nor an IMSI.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("line {line}: {problem}")]
+pub struct Error {
+    pub line: usize,
+    pub problem: String,
+}
+
+/// What did not carry over, each kind once.
+pub type Losses = BTreeSet<&'static str>;
+
+impl Format {
+    pub fn of(text: &str) -> Self {
+        if text.trim_start().starts_with(['{', '[']) { Self::Open5gs } else { Self::Srsepc }
+    }
+
+    /// `apn` is for a subscriber to which the file gives none.
+    pub fn read(self, text: &str, apn: &Apn, losses: &mut Losses) -> Result<Vec<Entry>, Error> {
+        let entries = match self {
+            Self::Open5gs => open5gs::read(text, losses),
+            Self::Srsepc => srsepc::read(text, apn),
+        }?;
+        let mut lines = HashMap::with_capacity(entries.len());
+        for &Entry { line, imsi, .. } in &entries {
+            if let Some(first) = lines.insert(imsi, line) {
+                return Err(Error { line, problem: format!("line {first} has the same IMSI") });
+            }
+        }
+        Ok(entries)
+    }
+
+    /// What comes before the first subscriber.
+    pub fn heading(self) -> &'static str {
+        match self {
+            Self::Open5gs => "",
+            Self::Srsepc => srsepc::HEADING,
+        }
+    }
+
+    /// The line of the subscriber with this number, or why the format has no room for it.
+    pub fn write(
+        self,
+        number: usize,
+        subscriber: &Subscriber,
+        losses: &mut Losses,
+    ) -> Result<String, &'static str> {
+        match self {
+            Self::Open5gs => open5gs::write(subscriber),
+            Self::Srsepc => srsepc::write(number, subscriber, losses),
+        }
+    }
+}
+
+const REMEDY: &str = "Go back to the original file, and give the column the format Text";
+
+/// As a spreadsheet writes a long number: 1.01E+12, or 1,01E+12.
+fn is_scientific(text: &str) -> bool {
+    let is_number =
+        |part: &str| !part.is_empty() && part.chars().all(|it| "0123456789.,".contains(it));
+    text.split_once(['E', 'e']).is_some_and(|(mantissa, exponent)| {
+        let marked = mantissa.contains(['.', ',']) || exponent.starts_with('+');
+        marked && is_number(mantissa) && is_number(exponent.trim_start_matches('+'))
+    })
+}
+
+/// Refuses what a spreadsheet has taken for a number. It cannot be mended: digits are gone.
+fn imsi(text: &str) -> Result<Imsi, String> {
+    let text = text.trim();
+    let digits = text.chars().filter(char::is_ascii_digit).count();
+    // No MCC starts with 1, so 14 digits that do have lost a zero.
+    let too_short = digits < 14 && !text.starts_with('0') || digits == 14 && text.starts_with('1');
+    let damage = match text.parse() {
+        _ if is_scientific(text) => "is in scientific notation, so its last digits are lost".into(),
+        Ok(_) if too_short => format!("has {digits} digits, so its leading zeros are lost"),
+        Ok(imsi) => return Ok(imsi),
+        Err(_)
+            if digits > 0
+                && text.chars().all(|it| "0123456789.,".contains(it))
+                && digits < text.len() =>
+        {
+            "is formatted as a number, which loses leading zeros".into()
+        }
+        Err(problem) => return Err(problem.to_string()),
+    };
+    Err(format!("the IMSI {damage}: that is a spreadsheet's doing. {REMEDY}"))
+}
+
+fn key(name: &str, text: &str) -> Result<Key, String> {
+    field(name, text, str::parse)
+}
+
+/// Names the field in its error.
+fn field<T, E: Display>(
+    name: &str,
+    text: &str,
+    parse: impl Fn(&str) -> Result<T, E>,
+) -> Result<T, String> {
+    if is_scientific(text.trim()) {
+        return Err(format!("a spreadsheet has put {name} in scientific notation. {REMEDY}"));
+    }
+    parse(text.trim()).map_err(|problem| format!("{name}: {problem}"))
+}
+
+/// A number in hex, with or without its leading zeros.
+fn hex_number(text: &str, bits: u32) -> Result<u64, String> {
+    let digits = text.trim_start_matches("0x").replace([' ', ':'], "");
+    let number = u64::from_str_radix(&digits, 16).ok().filter(|number| number >> bits == 0);
+    number.ok_or_else(|| format!("expected up to {} hex digits", bits / 4))
+}
+
+fn amf(name: &str, text: &str) -> Result<Amf, String> {
+    field(name, text, |text| hex_number(text, 16)).map(|number| Amf(number as u16))
+}

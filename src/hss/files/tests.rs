@@ -1,0 +1,126 @@
+use super::*;
+use crate::crypto::Algorithm;
+use crate::hss::Profile;
+use crate::ident::{Ambr, Arp, PdnType, Plmn, Qci};
+use crate::privacy::scheme::Home;
+
+const CSV: &str = include_str!("../../../tests/data/user_db.csv");
+const JSON: &str = include_str!("../../../tests/data/subscribers.json");
+
+fn read(text: &str) -> Result<Vec<Entry>, Error> {
+    Format::of(text).read(text, &Apn::default(), &mut Losses::new())
+}
+
+/// But for their lines.
+fn same(text: &str, original: &str) {
+    let entries = |text| read(text).unwrap().into_iter().map(|it| Entry { line: 0, ..it });
+    assert_eq!(entries(text).collect::<Vec<_>>(), entries(original).collect::<Vec<_>>(), "{text}");
+}
+
+/// The OPc of test set 1 in TS 35.208, whose K and OP the files have.
+fn derived() -> Algorithm {
+    Algorithm::Milenage { opc: "cd63cb71954a9f4e48a5994e37a02baf".parse().unwrap() }
+}
+
+#[test]
+fn srsepc_rows_carry_over() {
+    let [test_sim, phone, _] = &read(CSV).unwrap()[..] else { panic!() };
+    assert_eq!((test_sim.line, test_sim.imsi.digits()), (2, "001010123456789".into()));
+    assert_eq!((&test_sim.credentials.algorithm, test_sim.amf), (&Algorithm::Xor, Amf(0x9001)));
+    assert_eq!(test_sim.subscription.apns[0].qos.qci, Qci(7));
+    assert_eq!(
+        (&phone.credentials.algorithm, phone.sqn),
+        (&derived(), Some(Sqn::truncate(0x12a4)))
+    );
+    assert_eq!(phone.subscription.apns[0].static_ipv4, Some([10, 45, 0, 20].into()));
+}
+
+#[test]
+fn open5gs_documents_carry_over() {
+    let mut losses = Losses::new();
+    let entries = Format::Open5gs.read(JSON, &Apn::default(), &mut losses).unwrap();
+    let [first, second] = &entries[..] else { panic!() };
+    assert_eq!(
+        (&first.credentials.algorithm, first.sqn),
+        (&derived(), Some(Sqn::truncate(0x1_0000_0061)))
+    );
+    assert_eq!(first.subscription.ambr, Ambr { uplink: 500_000_000, downlink: 1_000_000_000 });
+    assert_eq!(first.subscription.msisdn, "15551230001".parse().ok());
+    let [internet, ims] = &first.subscription.apns[..] else { panic!() };
+    assert_eq!(internet.static_ipv6, "2001:db8:cafe:30::1".parse().ok());
+    assert_eq!((ims.pdn_type, ims.qos.qci, ims.ambr.uplink), (PdnType::Ipv4, Qci(5), 1_530_000));
+    assert_eq!(ims.qos.arp, Arp { priority: 1, may_preempt: true, preemptable: false });
+    assert_eq!((second.line, second.sqn, second.subscription.ambr), (2, None, Ambr::default()));
+    assert!(losses.len() == 1 && losses.iter().all(|loss| loss.contains("pcc_rule")));
+}
+
+#[test]
+fn files_read_the_same_as_people_save_them() {
+    let quoted: String =
+        CSV.lines().map(|line| format!("\"{}\"\n", line.replace(',', "\",\""))).collect();
+    let variants = [
+        CSV.replace(',', ";"),
+        CSV.replace(',', "\t"),
+        CSV.replace(',', " , ").to_uppercase(),
+        CSV.replace("# ", "Lab SIMs,,\n\n").replace('\n', ",,\n,,,\n"),
+        CSV.replace("# ", "sep=;\n").replace(',', ";"),
+        CSV.replace(",0010", ",'0010").replace("000000001234", "1234"),
+        CSV.replace("465b5ce8b199", "46 5b 5c e8 b1 99 ").replace("test sim", "\"sim, test\""),
+        quoted,
+    ];
+    variants.iter().for_each(|variant| same(variant, CSV));
+
+    let documents: Vec<serde_json::Value> =
+        JSON.lines().map(|it| serde_json::from_str(it).unwrap()).collect();
+    same(&serde_json::to_string(&documents).unwrap(), JSON);
+    same(&serde_json::to_string_pretty(&documents).unwrap(), JSON);
+    same(&format!("\n{:#}\n\n{:#}", documents[0], documents[1]), JSON);
+}
+
+#[test]
+fn a_fault_is_named_with_its_line_and_without_its_value() {
+    let imsi = "001010123456780";
+    let cases = [
+        (CSV.replace(imsi, "1.01012E+12"), 3, "scientific notation"),
+        (CSV.replace(',', ";").replace(imsi, "1,01E+12"), 3, "scientific notation"),
+        (CSV.replace(imsi, "1010123456780"), 3, "leading zeros are lost"),
+        (CSV.replace(imsi, "1010123456780.0"), 3, "formatted as a number"),
+        (CSV.replace(imsi, "001010123456789"), 3, "line 2 has the same IMSI"),
+        (CSV.replace("0000000012a4", "1.2E+05"), 3, "put SQN in scientific"),
+        (CSV.replace("eeff", "ee"), 2, "Key: expected 32 hex digits, found 30"),
+        (CSV.replace(",9,dynamic", ",9"), 4, "but found 9"),
+        (CSV.replace("10.45.0.20", "10.45.0"), 3, "IP_alloc"),
+        ("not a subscriber file".into(), 1, "expected the 10 columns"),
+        (JSON.replace("\"001010000000002\"", "1010000000002"), 2, "leading zeros are lost"),
+        (
+            JSON.replace("\"index\":5", "\"index\":500"),
+            1,
+            "slice[0].session[1].qos.index: expected",
+        ),
+        (JSON.replace("\"opc\":\"e8", "\"x\":\"e8"), 2, "security: has neither opc nor op"),
+        (JSON.replace("status\":0", "status\":1"), 1, "barred"),
+        (JSON.replace("3.0", "\n\nNumberInt(3)"), 4, "not JSON"),
+        (format!("[{}", JSON.trim()), 2, "the array has no end"),
+    ];
+    for (text, line, cause) in cases {
+        let error = read(&text).unwrap_err();
+        assert!(error.line == line && error.problem.contains(cause), "{cause}: {error}");
+        assert!(!error.problem.contains("12345678") && !error.problem.contains("2233"));
+    }
+}
+
+#[test]
+fn what_is_written_reads_back_the_same() {
+    for original in [CSV, JSON.lines().next().unwrap()] {
+        let format = Format::of(original);
+        let mut text = format.heading().to_owned();
+        for (number, entry) in (1..).zip(read(original).unwrap()) {
+            let Entry { imsi, credentials, amf, sqn, subscription, .. } = entry;
+            let profile = Profile { amf, subscription, ..Profile::new(Plmn::TEST, credentials) };
+            let subscriber =
+                Subscriber { imsi, profile, sqn: sqn.unwrap(), scheme: Home::PLAIN, serving: None };
+            text += &format.write(number, &subscriber, &mut Losses::new()).unwrap();
+        }
+        same(&text, original);
+    }
+}
