@@ -211,4 +211,6 @@ impl Node {
 }
 
 #[cfg(test)]
+mod recorded_tests;
+#[cfg(test)]
 mod tests;
