@@ -7,6 +7,7 @@ pub mod enb;
 pub mod radio;
 mod ran;
 pub mod ue;
+pub mod uicc;
 pub mod usim;
 
 pub use ran::{Output, Overheard, Ran};

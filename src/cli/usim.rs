@@ -1,0 +1,151 @@
+//! `incog usim`: a card in the virtual reader of vsmartcard, `vpcd`.
+
+use std::fs::{File, OpenOptions};
+use std::io::{self, Read, Write};
+use std::net::TcpStream;
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Context, anyhow, bail};
+use zeroize::Zeroizing;
+
+use super::{Failure, Outcome};
+use crate::ident::TmsiPolicy;
+use crate::net::clock;
+use crate::privacy::scheme::Scheme;
+use crate::sim::Usim;
+use crate::sim::uicc::{ATR, Event, Uicc};
+use crate::text;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The card, as `incog subscriber sim` prints it. It is rewritten as the card's state changes
+    file: PathBuf,
+    /// Where vpcd waits for a card. Its second slot is at port 35964
+    #[arg(long, value_name = "HOST:PORT", default_value = "127.0.0.1:35963")]
+    reader: String,
+}
+
+const RETRY: Duration = Duration::from_millis(500);
+
+pub fn run(args: Args) -> Outcome {
+    let (mut file, usim) = CardFile::open(&args.file)
+        .with_context(|| format!("cannot use {}", args.file.display()))
+        .map_err(Failure::Input)?;
+    let reader: Vec<_> = std::net::ToSocketAddrs::to_socket_addrs(&args.reader)
+        .context("--reader is a host and a port, such as 127.0.0.1:35963")
+        .map_err(Failure::Input)?
+        .collect();
+    if matches!(usim.tmsi, TmsiPolicy::Idm | TmsiPolicy::Keyed) {
+        let policy = usim.tmsi;
+        eprintln!("warning: an unmodified UE cannot follow the TMSI policy {policy}; use rotate");
+    }
+    let scheme = usim.card.scheme();
+    let mut card = Uicc::new(usim, clock::rng());
+    let mut has_said_why = false;
+    loop {
+        match TcpStream::connect(&reader[..]) {
+            Ok(stream) => {
+                eprintln!("ready: a {scheme} card is in the reader at {}", args.reader);
+                serve(stream, &mut card, &mut file).map_err(Failure::Run)?;
+                has_said_why = false;
+            }
+            Err(error) if !std::mem::replace(&mut has_said_why, true) => eprintln!(
+                "waiting for the reader at {} ({error}): is pcscd running, with vsmartcard-vpcd?",
+                args.reader
+            ),
+            Err(_) => {}
+        }
+        std::thread::sleep(RETRY);
+    }
+}
+
+/// Until the reader goes away. It fails only where the card's state cannot be saved.
+fn serve(mut stream: TcpStream, card: &mut Uicc, file: &mut CardFile) -> anyhow::Result<()> {
+    const SEND_ATR: u8 = 4;
+    let _ = stream.set_nodelay(true);
+    card.reset();
+    while let Ok(message) = receive(&mut stream) {
+        let response = Zeroizing::new(match message[..] {
+            [SEND_ATR] => ATR.to_vec(),
+            // Power off, power on and reset.
+            [_] => {
+                card.reset();
+                continue;
+            }
+            _ => card.handle(&message),
+        });
+        file.save(card.usim())
+            .with_context(|| format!("cannot save {}, so gave no answer", file.path.display()))?;
+        card.poll_event().into_iter().for_each(|event| report(event, card.usim()));
+        let length = (response.len() as u16).to_be_bytes();
+        if stream.write_all(&[&length[..], &response].concat()).is_err() {
+            break;
+        }
+    }
+    Ok(())
+}
+
+/// Each message follows its length.
+fn receive(stream: &mut TcpStream) -> io::Result<Vec<u8>> {
+    let mut length = [0; 2];
+    stream.read_exact(&mut length)?;
+    let mut message = vec![0; u16::from_be_bytes(length).into()];
+    stream.read_exact(&mut message).map(|()| message)
+}
+
+fn report(event: Event, usim: &Usim) {
+    match event {
+        Event::IdentityRead(read) if read == usim.imsi => eprintln!("the UE read the IMSI"),
+        Event::IdentityRead(read) => eprintln!("the UE read the pseudonym {}", read.digits()),
+        Event::Authenticated => eprintln!("accepted the network's challenge"),
+        Event::OutOfStep => eprintln!("the challenge was stale: asked to resynchronise"),
+        Event::WrongMac => eprintln!("refused a challenge: the network has another K or OPc"),
+    }
+}
+
+/// The card's state on disk, locked against a second process, which would fork the card.
+struct CardFile {
+    path: PathBuf,
+    saved: Option<Usim>,
+    _lock: File,
+}
+
+impl CardFile {
+    const LIMIT: u64 = 1 << 16;
+
+    fn open(path: &Path) -> anyhow::Result<(Self, Usim)> {
+        let path = path.canonicalize()?;
+        let lock = File::open(&path)?;
+        lock.try_lock().map_err(|_| anyhow!("another `incog usim` is using it"))?;
+        let text = Zeroizing::new(text::read(&path, Self::LIMIT)?);
+        let usim: Usim =
+            serde_json::from_str(&text).context("it is not what `incog subscriber sim` prints")?;
+        if let scheme @ (Scheme::Dmsi | Scheme::Ecies) = usim.card.scheme() {
+            bail!("an unmodified UE cannot send the long identity of {scheme}; use kjgn");
+        }
+        // Saving at once shows that it can be done, and hides the keys from other users.
+        let mut file = Self { path, saved: None, _lock: lock };
+        file.save(&usim).context("it cannot be rewritten")?;
+        Ok((file, usim))
+    }
+
+    /// A crash leaves either the old state or the new.
+    fn save(&mut self, usim: &Usim) -> io::Result<()> {
+        if self.saved.as_ref() == Some(usim) {
+            return Ok(());
+        }
+        let temporary = self.path.with_added_extension("new");
+        // What a crash left there.
+        let _ = std::fs::remove_file(&temporary);
+        let mut new = OpenOptions::new().write(true).create_new(true).mode(0o600).open(&temporary)?;
+        new.lock()?;
+        new.write_all(Zeroizing::new(serde_json::to_string_pretty(usim)? + "\n").as_bytes())?;
+        new.sync_all()?;
+        std::fs::rename(&temporary, &self.path)?;
+        File::open(self.path.parent().unwrap_or(&self.path))?.sync_all()?;
+        (self.saved, self._lock) = (Some(usim.clone()), new);
+        Ok(())
+    }
+}
