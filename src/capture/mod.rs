@@ -1,5 +1,7 @@
 //! Capture files: writing, reading, dissection and audit.
 
+pub mod dissect;
+pub mod encode;
 mod numbers;
 pub mod read;
 mod recent;

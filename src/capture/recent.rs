@@ -21,6 +21,17 @@ impl<K: Eq + Hash, V> Recent<K, V> {
         self.new.get(key).or_else(|| self.old.get(key))
     }
 
+    /// Looks, and counts that as use.
+    pub fn touch(&mut self, key: K) -> Option<&V>
+    where
+        K: Copy,
+    {
+        if let Some(value) = self.old.remove(&key).filter(|_| !self.new.contains_key(&key)) {
+            self.insert(key, value);
+        }
+        self.new.get(&key)
+    }
+
     pub fn insert(&mut self, key: K, value: V) {
         self.make_room();
         self.new.insert(key, value);

@@ -6,6 +6,6 @@ pub mod kdf;
 mod nas;
 mod primitives;
 
-pub use aka::{Algorithm, Credentials};
+pub use aka::{Algorithm, Credentials, Opened};
 pub use nas::{Count, Input, NasSecurity, Refusal, Verified};
 pub use primitives::{decrypt_block, encrypt_block, keyed_hash};

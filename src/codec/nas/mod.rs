@@ -11,6 +11,7 @@ mod esm;
 pub mod fields;
 mod frame;
 pub mod layout;
+pub mod pdu;
 #[cfg(test)]
 mod tests;
 mod typed;

@@ -157,7 +157,7 @@ fn same_members(shown: &Tree, given: &Map) -> bool {
 }
 
 /// Reads a number, a name, or both as they are shown.
-fn code_point(tree: &Tree, name: fn(u8) -> Option<&'static str>) -> Result<u8> {
+pub(super) fn code_point(tree: &Tree, name: fn(u8) -> Option<&'static str>) -> Result<u8> {
     let Tree::Text(text) = tree else { return tree.number() };
     let is_meant = |&code: &u8| {
         Tree::named(code.into(), name(code)) == *tree

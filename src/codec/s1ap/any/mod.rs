@@ -18,6 +18,7 @@ use crate::codec::tree::{Map, Tree};
 use crate::ident::{Direction, PagingId, PagingIndex, STmsi, Tai};
 
 const INITIAL_UE_MESSAGE: u8 = 12;
+const NAS_NON_DELIVERY: u8 = 16;
 /// Its IEs have identifiers of another kind.
 const PRIVATE_MESSAGE: u8 = 39;
 
@@ -91,6 +92,11 @@ impl Reading {
 
     pub fn opens_connection(&self) -> bool {
         self.procedure == Some(INITIAL_UE_MESSAGE)
+    }
+
+    /// Whether its NAS message is one that the eNB could not deliver.
+    pub fn returns_nas(&self) -> bool {
+        self.procedure == Some(NAS_NON_DELIVERY)
     }
 
     fn read(&mut self, pdu: &[u8], with_fields: bool) -> Result<(), Error> {

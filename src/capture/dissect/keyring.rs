@@ -1,0 +1,103 @@
+//! The subscribers' keys that the user has given.
+
+use std::collections::HashMap;
+
+use crate::crypto::{Credentials, Opened};
+use crate::hss::{StoreError, Subscriber};
+use crate::ident::{Autn, Imsi, Key, Plmn, Rand, SubscriberId};
+use crate::privacy::scheme::ecies::HomeKey;
+use crate::privacy::scheme::{Alias, default_kappa, dmsi};
+use crate::store::Store;
+
+/// How many different keys are tried on a challenge whose subscriber is not known.
+const MOST_TRIED: usize = 100_000;
+
+#[derive(Clone)]
+pub struct Sim {
+    pub credentials: Credentials,
+    pub kappa: Key,
+    /// The IMSI and home network, unless the keys were given alone.
+    pub owner: Option<(Imsi, Plmn)>,
+}
+
+#[derive(Default)]
+pub struct Keyring {
+    by_imsi: HashMap<Imsi, Sim>,
+    /// One for each K. That of several subscribers, as labs often have it, has no owner.
+    distinct: Vec<Sim>,
+    home_keys: Vec<HomeKey>,
+    /// It knows who has or had each pseudonym.
+    store: Option<Store>,
+}
+
+impl Keyring {
+    /// The same keys for every UE.
+    pub fn of_credentials(credentials: Credentials) -> Self {
+        let sim = Sim { kappa: default_kappa(&credentials.k), credentials, owner: None };
+        Self { distinct: vec![sim], ..Self::default() }
+    }
+
+    pub fn of_subscribers(
+        subscribers: impl IntoIterator<Item = (Imsi, crate::hss::Profile)>,
+    ) -> Self {
+        let mut keyring = Self::default();
+        let mut places = HashMap::new();
+        for (imsi, profile) in subscribers {
+            let sim = Sim {
+                kappa: profile.kappa(),
+                owner: Some((imsi, profile.home)),
+                credentials: profile.credentials,
+            };
+            let digest = crate::crypto::keyed_hash(sim.credentials.k.expose(), &[]);
+            let place = *places.entry(*digest.expose()).or_insert(keyring.distinct.len());
+            match keyring.distinct.get_mut(place).filter(|it| it.credentials == sim.credentials) {
+                Some(shared) => shared.owner = None,
+                None => keyring.distinct.push(sim.clone()),
+            }
+            keyring.by_imsi.insert(imsi, sim);
+        }
+        keyring
+    }
+
+    pub fn of_store(mut store: Store) -> Result<Self, StoreError> {
+        let (subscribers, home_keys) = store.read(|records| {
+            let mut all: Vec<(Imsi, _)> = Vec::new();
+            loop {
+                let page = records.subscribers_after(all.last().map(|last| last.0), 10_000)?;
+                if page.is_empty() {
+                    return Ok::<_, StoreError>((all, records.home_keys()?));
+                }
+                all.extend(
+                    page.into_iter().map(|Subscriber { imsi, profile, .. }| (imsi, profile)),
+                );
+            }
+        })?;
+        let home_keys = home_keys.into_iter().map(|(key, _)| key).collect();
+        Ok(Self { home_keys, store: Some(store), ..Self::of_subscribers(subscribers) })
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.distinct.is_empty()
+    }
+
+    /// The subscriber that an identity stands for, if that can be told from the identity alone.
+    pub fn resolve(&mut self, id: &SubscriberId) -> Option<Imsi> {
+        let alias = match (id, dmsi::claimed(id)) {
+            (SubscriberId::Imsi(imsi), _) if self.by_imsi.contains_key(imsi) => return Some(*imsi),
+            (SubscriberId::Imsi(pseudonym), _) => Alias::Pseudonym(*pseudonym),
+            (_, Some(ric)) => Alias::Ric(ric),
+            (SubscriberId::Long(long), None) => {
+                return self.home_keys.iter().find_map(|key| key.decrypt(long));
+            }
+        };
+        let tenure = self.store.as_mut()?.read(|records| records.tenure(alias));
+        Some(tenure.ok()??.holder)
+    }
+
+    /// The keys that a challenge was made with, which are `likely` those of one subscriber.
+    pub fn open(&self, likely: Option<Imsi>, rand: Rand, autn: Autn) -> Option<(&Sim, Opened)> {
+        let likely = likely.and_then(|imsi| self.by_imsi.get(&imsi));
+        let mut sims = likely.into_iter().chain(self.distinct.iter().take(MOST_TRIED));
+        sims.find_map(|sim| Some((sim, sim.credentials.open(rand, autn)?)))
+    }
+}

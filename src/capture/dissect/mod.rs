@@ -1,0 +1,144 @@
+//! From the messages of a capture to records: each named, tied to its UE and, if it can be, opened.
+
+mod diameter;
+mod gtp;
+mod keyring;
+mod nas;
+mod procedures;
+mod record;
+mod rrc;
+mod s1ap;
+mod security;
+mod ues;
+
+pub use self::keyring::Keyring;
+pub use self::record::*;
+use self::ues::Ues;
+use super::read::{Origin, Payload, Pdu};
+use super::recent::Recent;
+use crate::ident::{Kasme, Plmn, Rand};
+
+/// How many vectors from S6a wait for their challenge.
+const MOST_VECTORS: usize = 10_000;
+
+/// How much of a message is wanted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Detail {
+    /// Its name and its facts.
+    Summary,
+    /// Every field as well.
+    Full,
+}
+
+/// How deciphering has gone so far.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Tally {
+    pub challenges_opened: u64,
+    /// Those that none of the keys made, and the frame of the first.
+    pub challenges_refused: u64,
+    pub first_refused: u64,
+    pub wrong_macs: u64,
+    pub still_ciphered: u64,
+    pub partial_rrc: u64,
+}
+
+pub struct Dissector {
+    detail: Detail,
+    keyring: Keyring,
+    ues: Ues,
+    vectors: Recent<Rand, Kasme>,
+    /// The last few networks that cells and UEs have named.
+    networks: Vec<Plmn>,
+    tally: Tally,
+}
+
+/// What the layers of one outermost message tell each other.
+struct Context {
+    origin: Origin,
+    path: [Node; 2],
+    ue: Option<UeNumber>,
+    opens_connection: bool,
+    serving: Option<Plmn>,
+    /// The message is from a program's log, not from the wire.
+    is_logged: bool,
+    /// RRC's cipher covers it.
+    is_hidden: bool,
+}
+
+impl Dissector {
+    pub fn new(detail: Detail, keyring: Keyring) -> Self {
+        let (ues, vectors) = (Ues::default(), Recent::new(MOST_VECTORS));
+        Self { detail, keyring, ues, vectors, networks: Vec::new(), tally: Tally::default() }
+    }
+
+    /// Forgets the capture, but not the keys.
+    pub fn restart(self, detail: Detail) -> Self {
+        Self::new(detail, self.keyring)
+    }
+
+    pub fn tally(&self) -> Tally {
+        self.tally
+    }
+
+    pub fn has_keys(&self) -> bool {
+        !self.keyring.is_empty()
+    }
+
+    /// The UEs that the last message showed to be one: the number to give up, and the one to keep.
+    pub fn merged(&self) -> &[(UeNumber, UeNumber)] {
+        &self.ues.merged
+    }
+
+    /// Calls `each` once, or for a datagram that holds two GTP messages, twice.
+    pub fn dissect(&mut self, pdu: Pdu, mut each: impl FnMut(Record, &Self)) {
+        let mut rest = pdu.octets;
+        loop {
+            let mut context = Context {
+                origin: pdu.origin,
+                path: [Node::Peer; 2],
+                ue: None,
+                opens_connection: false,
+                serving: None,
+                is_logged: false,
+                is_hidden: false,
+            };
+            self.ues.merged.clear();
+            let (cx, octets) = (&mut context, std::mem::take(&mut rest));
+            let message = match pdu.payload {
+                Payload::S1ap => self.s1ap(octets, cx),
+                Payload::Diameter => self.diameter(octets, cx),
+                Payload::Gtp => self.gtp(octets, &mut rest, cx),
+                Payload::Nas(direction) => self.logged_nas(octets, direction, cx),
+                Payload::Rrc(channel, rnti) => self.rrc(octets, channel, rnti, cx),
+                Payload::Pdcp(srb) => self.pdcp(octets, srb, cx),
+            };
+            let Context { origin, path, ue, opens_connection, .. } = context;
+            let subscriber = ue.filter(|_| self.has_keys()).and_then(|ue| self.ues.subscriber(ue));
+            each(Record { origin, path, ue, subscriber, opens_connection, message }, self);
+            if rest.is_empty() {
+                return;
+            }
+        }
+    }
+
+    fn is_full(&self) -> bool {
+        self.detail == Detail::Full
+    }
+
+    fn message(&self, protocol: Protocol, name: &'static str, octets: &[u8]) -> Message {
+        let octets = if self.is_full() { octets.to_vec() } else { Vec::new() };
+        Message { octets, ..Message::new(protocol, name) }
+    }
+
+    fn note_network(&mut self, plmn: Plmn) {
+        if !self.networks.contains(&plmn) {
+            self.networks.truncate(7);
+            self.networks.insert(0, plmn);
+        }
+    }
+}
+
+/// The name of a message whose type could not be read.
+const UNDECODABLE: &str = "Undecodable message";
+/// The name of one that cannot be read without keys.
+const CIPHERED: &str = "Ciphered message";

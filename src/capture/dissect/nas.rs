@@ -1,0 +1,187 @@
+//! NAS: taking off the security header, with keys or without.
+
+use super::ues::Handle;
+use super::{
+    CIPHERED, Context, Dissector, Fact, Identity, Mac, Message, Node, Protocol, Role, UNDECODABLE,
+};
+use crate::codec::nas::layout::Layout;
+use crate::codec::nas::pdu;
+use crate::codec::nas::{Envelope, Frame, Header, Protected, ServiceRequest};
+use crate::ident::{Direction, STmsi};
+
+/// How the body of a message came to be read.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Cover {
+    /// It crossed the radio as it is.
+    None,
+    /// It was, or may have been, ciphered.
+    Ciphered,
+    /// It is from a log that has no security headers.
+    Unknown,
+}
+
+impl Dissector {
+    /// A message from a log, which follows one UE at a time.
+    pub(super) fn logged_nas(
+        &mut self,
+        pdu: &[u8],
+        direction: Option<Direction>,
+        cx: &mut Context,
+    ) -> Message {
+        (cx.is_logged, cx.ue) = (true, self.ues.find(Handle::Log));
+        let message = self.nas(pdu, direction, None, cx);
+        let ue = self.ues.ensure(&mut cx.ue);
+        self.ues.bind(Handle::Log, ue);
+        cx.path = Node::path(Node::Ue, Node::Mme, message.direction);
+        message
+    }
+
+    /// A lower layer may have `named` the UE by an S-TMSI.
+    pub(super) fn nas(
+        &mut self,
+        pdu: &[u8],
+        direction: Option<Direction>,
+        named: Option<STmsi>,
+        cx: &mut Context,
+    ) -> Message {
+        let mut message = self.message(Protocol::Nas, UNDECODABLE, pdu);
+        message.direction = direction;
+        let envelope = Envelope::decode(pdu);
+        if let (Ok(envelope), Some(s_tmsi), true) = (&envelope, named, self.has_keys()) {
+            self.follow_changing_tmsi(s_tmsi, envelope, cx);
+        }
+        match envelope {
+            Ok(Envelope::Plain(plain)) => {
+                let cover = if cx.is_logged { Cover::Unknown } else { Cover::None };
+                self.plain(plain, cover, None, &mut message, cx);
+            }
+            Ok(Envelope::Protected(protected)) => self.protected(&protected, &mut message, cx),
+            Ok(Envelope::ServiceRequest(request)) => {
+                self.service_request(&request, &mut message, cx)
+            }
+            Err(error) => message.error = Some(error.to_string()),
+        }
+        if let Some((serving, ue)) = cx.serving.zip(cx.ue) {
+            self.ues.state(ue).serving = Some(serving);
+        }
+        message
+    }
+
+    fn service_request(
+        &mut self,
+        request: &ServiceRequest,
+        message: &mut Message,
+        cx: &mut Context,
+    ) {
+        (message.name, message.direction) = (ServiceRequest::NAME.into(), Some(Direction::Uplink));
+        if self.is_full() {
+            request.add_fields(&mut message.fields);
+        }
+        cx.opens_connection |= cx.is_logged;
+        let Some(state) = cx.ue.map(|ue| self.ues.state(ue)) else { return };
+        state.is_secured = true;
+        if let Some(s_tmsi) = state.s_tmsi.filter(|_| cx.is_logged) {
+            message.add_identity(Identity::STmsi(s_tmsi), Role::Implied, true);
+        }
+        let nas = state.security.as_mut().and_then(|security| security.nas.as_mut());
+        let mac = nas.map(|nas| nas.check_request(request));
+        self.note_mac(mac, message);
+    }
+
+    fn protected(&mut self, protected: &Protected, message: &mut Message, cx: &mut Context) {
+        if self.is_full() {
+            protected.add_fields(&mut message.fields);
+        }
+        if !protected.header.is_ciphered() {
+            // The body may name the UE, or bring the very keys that it is protected with.
+            self.plain(protected.body, Cover::None, Some(protected), message, cx);
+            let (mac, _) = self.open(protected, message, cx);
+            return self.note_mac(mac, message);
+        }
+        let cipher = cx.ue.and_then(|ue| self.ues.state(ue).nas_cipher);
+        let (mac, opened) = self.open(protected, message, cx);
+        let is_readable = || is_plain_message(protected.body, message.direction);
+        let (body, cover, fact) = match (&opened, cipher) {
+            (_, Some(0)) if mac == Some(Mac::Valid) || Header::decode(protected.body).is_ok() => {
+                (protected.body, Cover::None, None)
+            }
+            (Some(plain), _) if plain != protected.body => {
+                (&plain[..], Cover::Ciphered, Some(Fact::Deciphered))
+            }
+            _ if cx.is_logged && is_readable() => (protected.body, Cover::Ciphered, None),
+            (_, None) if is_readable() => (protected.body, Cover::None, Some(Fact::NullCiphered)),
+            _ => {
+                message.name = CIPHERED.into();
+                self.tally.still_ciphered += 1;
+                self.add_ciphered(protected, None, message);
+                return self.note_mac(mac, message);
+            }
+        };
+        if matches!(fact, Some(Fact::Deciphered)) {
+            self.add_ciphered(protected, Some(body), message);
+        }
+        self.plain(body, cover, None, message, cx);
+        message.facts.extend(fact);
+        self.note_mac(mac, message);
+    }
+
+    fn add_ciphered(&self, protected: &Protected, plain: Option<&[u8]>, message: &mut Message) {
+        if self.is_full() {
+            pdu::add_ciphered(&mut message.fields, protected.body, plain);
+        }
+    }
+
+    /// The verdict on the MAC and the deciphered body, as far as the UE's keys are known.
+    fn open(
+        &mut self,
+        protected: &Protected,
+        message: &mut Message,
+        cx: &Context,
+    ) -> (Option<Mac>, Option<Vec<u8>>) {
+        let security = cx.ue.and_then(|ue| self.ues.state(ue).security.as_mut());
+        let Some(nas) = security.and_then(|security| security.nas.as_mut()) else {
+            return (None, None);
+        };
+        let both = [Direction::Uplink, Direction::Downlink];
+        for direction in
+            both.into_iter().filter(|&it| message.direction.is_none_or(|known| known == it))
+        {
+            let body = nas.open(protected, direction);
+            if body.is_some() || cx.is_logged && nas.check_deciphered(protected, direction) {
+                message.direction = Some(direction);
+                return (Some(Mac::Valid), body);
+            }
+        }
+        if protected.mac == [0; 4] {
+            return (Some(Mac::Absent), None);
+        }
+        let body =
+            message.direction.and_then(|direction| nas.decipher_unchecked(protected, direction));
+        (Some(Mac::Wrong), body.filter(|body| is_plain_message(body, message.direction)))
+    }
+
+    pub(super) fn note_mac(&mut self, mac: Option<Mac>, message: &mut Message) {
+        self.tally.wrong_macs += u64::from(mac == Some(Mac::Wrong));
+        message.facts.extend(mac.map(Fact::Mac));
+    }
+}
+
+/// The direction of a plain message whose log does not give it. Only the UE's Detach request has
+/// an identity, whose length is its fourth octet.
+pub(super) fn guess_direction(plain: &[u8]) -> Option<Direction> {
+    let has_identity =
+        plain.get(3).is_some_and(|&length| length > 3 && plain.len() == 4 + usize::from(length));
+    let form = if has_identity { Direction::Uplink } else { Direction::Downlink };
+    Layout::find(Header::decode(plain).ok()?, form)?.direction
+}
+
+/// Whether octets that may be ciphered are so regular a message that they hardly can be.
+fn is_plain_message(octets: &[u8], direction: Option<Direction>) -> bool {
+    let form = direction.or_else(|| guess_direction(octets)).unwrap_or(Direction::Uplink);
+    Frame::decode(octets, form).is_ok_and(|frame| {
+        let unknown = frame.slots().filter(|(slot, _)| slot.is_none()).count();
+        frame.cut_off.is_empty()
+            && unknown <= frame.ies.len() / 4
+            && frame.layout.direction.is_none_or(|it| it == form)
+    })
+}

@@ -1,0 +1,94 @@
+//! A whole PDU as fields, and back: the security header, then the message or its ciphered octets.
+
+use anyhow::{Context, Result, ensure};
+
+use super::{Envelope, Frame, Protected, SecurityHeader, ServiceRequest};
+use crate::codec::tree::{Map, Tree, same_name};
+use crate::ident::{Direction, Ksi};
+use crate::text::parse_hex_array;
+
+const HEADER: &str = "Security header type";
+const MAC: &str = "Message authentication code";
+const SEQUENCE: &str = "Sequence number";
+const KSI: &str = "KSI";
+const CIPHERED: &str = "Ciphered message";
+const DECIPHERED: &str = "Deciphered message";
+
+fn header_name(number: u8) -> Option<&'static str> {
+    Some(match SecurityHeader::from_number(number)? {
+        SecurityHeader::Integrity => "integrity protected",
+        SecurityHeader::IntegrityCiphered => "integrity protected and ciphered",
+        SecurityHeader::IntegrityNewContext => "integrity protected with new context",
+        SecurityHeader::IntegrityCipheredNewContext => {
+            "integrity protected and ciphered with new context"
+        }
+        SecurityHeader::IntegrityPartlyCiphered => "integrity protected and partially ciphered",
+    })
+}
+
+impl Protected<'_> {
+    pub fn add_fields(&self, fields: &mut Map) {
+        fields.add(HEADER, Tree::named(self.header as u32, header_name(self.header as u8)));
+        fields.add(MAC, Tree::hex(&self.mac));
+        fields.add(SEQUENCE, self.sequence);
+    }
+}
+
+impl ServiceRequest {
+    pub fn add_fields(&self, fields: &mut Map) {
+        fields.add(KSI, self.ksi.0);
+        fields.add(SEQUENCE, self.sequence);
+        fields.add(MAC, Tree::hex(&self.short_mac));
+    }
+
+    fn from_fields(fields: &Map) -> Result<Self> {
+        let (ksi, sequence) =
+            (fields.read(KSI, Tree::number)?, fields.read(SEQUENCE, Tree::number)?);
+        ensure!(ksi < 8 && sequence < 32, "{KSI} is below 8, and {SEQUENCE} below 32");
+        ensure!(fields.0.len() == 3, "its only fields are {KSI}, {SEQUENCE} and {MAC}");
+        Ok(Self { ksi: Ksi(ksi), sequence, short_mac: fields.read(MAC, mac)? })
+    }
+}
+
+pub fn add_ciphered(fields: &mut Map, ciphered: &[u8], deciphered: Option<&[u8]>) {
+    fields.add(CIPHERED, Tree::hex(ciphered));
+    deciphered.inspect(|plain| fields.add(DECIPHERED, Tree::hex(plain)));
+}
+
+fn mac<const N: usize>(tree: &Tree) -> Result<[u8; N]> {
+    Ok(parse_hex_array(tree.text()?)?)
+}
+
+/// The MAC is copied, not worked out again: that would take the keys.
+pub fn encode(message: &str, direction: Direction, mut fields: Map) -> Result<Vec<u8>> {
+    if same_name(message, ServiceRequest::NAME) {
+        return Ok(Envelope::ServiceRequest(ServiceRequest::from_fields(&fields)?).encode());
+    }
+    let names = [HEADER, MAC, SEQUENCE, CIPHERED, DECIPHERED];
+    let outer = Map(fields.0.extract_if(.., |(name, _)| names.contains(&&**name)).collect());
+    let octets = |name| outer.get(name).map(|it| it.octets().context(name)).transpose();
+    let plain = || Frame::from_fields(message, direction, fields).map(|frame| frame.encode());
+    let body = match (octets(CIPHERED)?, octets(DECIPHERED)?) {
+        (None, _) => plain()?,
+        (Some(ciphered), None) => ciphered,
+        (Some(ciphered), Some(deciphered)) => {
+            ensure!(
+                plain()? == deciphered,
+                "an edited message cannot be ciphered again: delete {CIPHERED:?} to get it unciphered"
+            );
+            ciphered
+        }
+    };
+    if outer.get(HEADER).is_none() {
+        return Ok(body);
+    }
+    let number = outer.read(HEADER, |it| super::fields::code_point(it, header_name))?;
+    Ok(Envelope::Protected(Protected {
+        header: SecurityHeader::from_number(number)
+            .with_context(|| format!("{HEADER}: expected 1 to 5"))?,
+        mac: outer.read(MAC, mac)?,
+        sequence: outer.read(SEQUENCE, Tree::number)?,
+        body: &body,
+    })
+    .encode())
+}

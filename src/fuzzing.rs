@@ -1,0 +1,70 @@
+//! The ways into the parsers for the targets in `fuzz/`. This is no stable interface.
+
+use std::io::Cursor;
+
+use crate::capture::dissect::{Detail, Dissector, Keyring};
+use crate::capture::read::{Capture, Input, Origin, Payload, Pdu, Rnti};
+use crate::codec::{self, tree::Map};
+use crate::crypto::Credentials;
+use crate::ident::{Direction, Key};
+
+/// With the keys of srsRAN's test subscriber, so that seeds from its captures get deciphered.
+fn dissector() -> Dissector {
+    let key = |number: u128| Key::new(number.to_be_bytes());
+    let (k, opc) =
+        (0x0011_2233_4455_6677_8899_aabb_ccdd_eeff, 0x63bf_a50e_e652_3365_ff14_c1f4_5f88_737d);
+    Dissector::new(Detail::Full, Keyring::of_credentials(Credentials::milenage(key(k), key(opc))))
+}
+
+fn dissect(payload: Payload, octets: &[u8]) {
+    dissector().dissect(Pdu { origin: Origin::default(), payload, octets }, |_, _| {});
+}
+
+/// A whole file, through every layer.
+pub fn capture(file: &[u8]) {
+    let Ok(mut capture) = Capture::open(Input::new(Cursor::new(file.to_vec()))) else { return };
+    let mut dissector = dissector();
+    while capture
+        .step(&mut |found| found.into_iter().for_each(|pdu| dissector.dissect(pdu, |_, _| {})))
+    {
+    }
+}
+
+/// As the decoder reads it, and as the MME does.
+pub fn s1ap(pdu: &[u8]) {
+    dissect(Payload::S1ap, pdu);
+    let _ = codec::s1ap::Pdu::decode(pdu).map(|typed| typed.encode());
+}
+
+/// Likewise. It also checks that the fields of a message encode to its octets.
+pub fn nas(pdu: &[u8]) {
+    dissect(Payload::Nas(None), pdu);
+    for direction in [Direction::Uplink, Direction::Downlink] {
+        let _ = codec::nas::Message::decode(pdu, direction).map(|typed| typed.encode());
+        if let Ok(frame) = codec::nas::Frame::decode(pdu, direction) {
+            let mut fields = Map::default();
+            frame.add_fields(&mut fields);
+            let again = codec::nas::Frame::from_fields(frame.layout.name, direction, fields);
+            assert_eq!(again.map(|frame| frame.encode()).ok().as_deref(), Some(pdu));
+        }
+    }
+}
+
+/// On every channel.
+pub fn rrc(pdu: &[u8]) {
+    codec::rrc::Channel::ALL
+        .iter()
+        .for_each(|&channel| dissect(Payload::Rrc(channel, Rnti(1)), pdu));
+}
+
+/// Diameter and GTPv2-C, which their first octets tell apart.
+pub fn core(pdu: &[u8]) {
+    dissect(if pdu.first() == Some(&1) { Payload::Diameter } else { Payload::Gtp }, pdu);
+}
+
+/// The input of `incog encode`.
+pub fn json(text: &[u8]) {
+    if let Ok(value) = serde_json::from_slice::<serde_json::Value>(text) {
+        let _ = crate::capture::encode::encode(&value.into());
+    }
+}
