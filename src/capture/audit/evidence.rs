@@ -1,0 +1,155 @@
+//! What the checks need to know of a capture.
+
+use std::collections::{HashMap, HashSet};
+use std::hash::Hash;
+use std::time::Duration;
+
+use crate::capture::dissect::{Fact, Identity, Message, Protocol, Record, Role, Tally, UeNumber};
+use crate::ident::{Imsi, PagingIndex};
+use crate::time::Time;
+
+const MOST_SIGHTINGS: usize = 1_000_000;
+/// Pages that are closer than this, with no answer between them, are one attempt.
+const RETRY: Duration = Duration::from_secs(60);
+
+/// One appearance of an identity in a message to or from a UE.
+pub struct Sighting {
+    pub frame: u64,
+    pub time: Time,
+    pub identity: Identity,
+    pub role: Role,
+    pub is_exposed: bool,
+    pub ue: Option<UeNumber>,
+    /// The frame that opened the UE's last connection.
+    pub connection: u64,
+    pub paging_index: Option<PagingIndex>,
+}
+
+impl Sighting {
+    /// The UE names itself by it, or is paged by it, for all to hear.
+    pub fn is_use(&self) -> bool {
+        self.is_exposed && matches!(self.role, Role::Presented | Role::Implied | Role::Paged)
+    }
+}
+
+#[derive(Default)]
+pub struct Evidence {
+    pub messages: u64,
+    pub sightings: Vec<Sighting>,
+    /// The frames in which no cipher is chosen or used, with the layer.
+    pub null_ciphers: Vec<(u64, Protocol)>,
+    /// The numbers in the shape of an IMSI that are known to be none.
+    pub pseudonyms: HashSet<Imsi>,
+    pub has_keys: bool,
+    pub tally: Tally,
+    /// Packets and messages that could not be read.
+    pub faults: u64,
+    connections: HashMap<UeNumber, u64>,
+    /// The frame from which there was no more room.
+    full_at: Option<u64>,
+}
+
+impl Evidence {
+    pub fn add(&mut self, record: &Record, merged: &[(UeNumber, UeNumber)]) {
+        self.messages += 1;
+        if self.sightings.len().max(self.null_ciphers.len()).max(self.connections.len()) >= MOST_SIGHTINGS {
+            self.full_at.get_or_insert(record.origin.frame);
+            return;
+        }
+        for (given_up, kept) in merged {
+            let connection = self.connections.remove(given_up);
+            self.connections.extend(connection.map(|frame| (*kept, frame)));
+        }
+        if let Some(ue) = record.ue.filter(|_| record.opens_connection) {
+            self.connections.insert(ue, record.origin.frame);
+        }
+        record.message.walk(&mut |message| self.add_facts(record, message));
+    }
+
+    fn add_facts(&mut self, record: &Record, message: &Message) {
+        let (frame, time, ue) = (record.origin.frame, record.origin.time, record.ue);
+        let index = |fact: &Fact| if let Fact::PagingIndex(index) = fact { Some(*index) } else { None };
+        let paging_index = message.facts.iter().find_map(index);
+        self.faults += u64::from(message.error.is_some());
+        for fact in &message.facts {
+            match *fact {
+                Fact::Algorithms { ciphering: 0, .. } | Fact::NullCiphered => self.null_ciphers.push((frame, message.protocol)),
+                Fact::Identity { ref identity, role, is_exposed } => {
+                    if let Identity::Pseudonym(pseudonym) = identity {
+                        self.pseudonyms.insert(*pseudonym);
+                    }
+                    if role != Role::Mentioned {
+                        let connection = ue.and_then(|ue| self.connections.get(&ue)).copied().unwrap_or(0);
+                        let identity = identity.clone();
+                        self.sightings.push(Sighting { frame, time, identity, role, is_exposed, ue, connection, paging_index });
+                    }
+                }
+                _ => {}
+            }
+        }
+    }
+
+    /// What a sighting is, given all that the capture has shown since.
+    pub fn identity(&self, sighting: &Sighting) -> Identity {
+        match essence(&sighting.identity) {
+            Identity::Imsi(imsi) if self.pseudonyms.contains(&imsi) => Identity::Pseudonym(imsi),
+            other => other,
+        }
+    }
+
+    /// The sightings that `is_wanted`, by identity, in the order in which those first appear.
+    pub fn by_identity(&self, is_wanted: impl Fn(&Identity, &Sighting) -> bool) -> Vec<(Identity, Vec<&Sighting>)> {
+        let all = self.sightings.iter().map(|sighting| (self.identity(sighting), sighting));
+        group(all.filter(|(identity, sighting)| is_wanted(identity, sighting)))
+    }
+
+    pub fn notes(&self) -> Vec<String> {
+        let Tally { still_ciphered, challenges_refused, .. } = self.tally;
+        let notes = [
+            (still_ciphered > 0).then(|| format!("Ciphered messages that could not be read: {still_ciphered}. With the keys, the M-TMSIs that they assign are judged too.")),
+            (challenges_refused > 0).then(|| format!("Wrong key: challenges that none of the keys made: {challenges_refused}.")),
+            (self.faults > 0).then(|| format!("Packets and messages that are damaged: {}.", self.faults)),
+            self.full_at.map(|frame| format!("Only the frames before {frame} were judged: the limit is {MOST_SIGHTINGS} identities.")),
+            self.sightings.is_empty().then(|| "The capture has no identity of a UE, so there was little to judge.".into()),
+        ];
+        notes.into_iter().flatten().collect()
+    }
+}
+
+/// What an eavesdropper would match: a GUTI is its S-TMSI, and a pseudonym looks like an IMSI.
+pub fn essence(identity: &Identity) -> Identity {
+    match identity {
+        Identity::Guti(guti) => Identity::STmsi(guti.s_tmsi()),
+        Identity::Pseudonym(pseudonym) => Identity::Imsi(*pseudonym),
+        other => other.clone(),
+    }
+}
+
+/// Values by key, in the order in which the keys first appear.
+pub fn group<K: Clone + Eq + Hash, V>(pairs: impl Iterator<Item = (K, V)>) -> Vec<(K, Vec<V>)> {
+    let (mut places, mut groups) = (HashMap::new(), Vec::<(K, Vec<V>)>::new());
+    for (key, value) in pairs {
+        let place = *places.entry(key.clone()).or_insert(groups.len());
+        match groups.get_mut(place) {
+            Some((_, values)) => values.push(value),
+            None => groups.push((key, vec![value])),
+        }
+    }
+    groups
+}
+
+/// On how many separate occasions these uses were heard. A page, its retries and the connection
+/// that answers it are one.
+pub fn occasions(uses: &[&Sighting]) -> usize {
+    let is_new = |[before, after]: &&[&Sighting; 2]| match (before.role == Role::Paged, after.role == Role::Paged) {
+        (false, false) => before.connection != after.connection,
+        (false, true) => true,
+        (true, false) => after.time - before.time > RETRY,
+        (true, true) => after.time - before.time > RETRY || before.connection != after.connection,
+    };
+    uses.len().min(1) + uses.array_windows().filter(is_new).count()
+}
+
+pub fn frames<K>(groups: &[(K, Vec<&Sighting>)]) -> Vec<u64> {
+    groups.iter().flat_map(|(_, sightings)| sightings).map(|sighting| sighting.frame).collect()
+}

@@ -1,0 +1,11 @@
+//! Records as people and programs read them. Text from a capture never steers the terminal.
+
+mod json;
+mod ladder;
+mod line;
+mod tree;
+
+pub use self::json::json;
+pub use self::ladder::{Ladder, Ladders};
+pub use self::line::{Lines, Seconds, Unmasked, Naming, describe};
+pub use self::tree::tree;

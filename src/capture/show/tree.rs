@@ -1,0 +1,45 @@
+//! Every field of a message, indented under its line.
+
+use std::fmt::{self, Write};
+
+use crate::capture::dissect::{Fact, Message};
+use crate::codec::tree::{Map, Tree};
+use crate::text::Printable;
+
+pub fn tree(message: &Message, depth: usize, out: &mut String) -> fmt::Result {
+    members(&message.fields, depth, out)?;
+    if message.facts.iter().any(|fact| matches!(fact, Fact::Partial)) && cfg!(not(feature = "rrc-full")) {
+        writeln!(out, "{:1$}(a build with the feature rrc-full decodes the rest)", "", 2 * depth)?;
+    }
+    message.inner.iter().try_for_each(|inner| {
+        writeln!(out, "{:1$}NAS {2}", "", 2 * depth, inner.name)?;
+        tree(inner, depth + 1, out)
+    })
+}
+
+fn members(map: &Map, depth: usize, out: &mut String) -> fmt::Result {
+    map.iter().try_for_each(|(name, value)| member(name, value, depth, out))
+}
+
+fn member(name: &str, value: &Tree, depth: usize, out: &mut String) -> fmt::Result {
+    write!(out, "{:1$}{2}:", "", 2 * depth, Printable(name))?;
+    let is_leaf = |item: &Tree| !matches!(item, Tree::Map(_) | Tree::List(_));
+    match value {
+        Tree::Map(map) => writeln!(out).and_then(|()| members(map, depth + 1, out)),
+        Tree::List(items) if !items.iter().all(is_leaf) => {
+            writeln!(out)?;
+            (1..).zip(items).try_for_each(|(number, item)| member(&format!("item {number}"), item, depth + 1, out))
+        }
+        Tree::List(items) => items.iter().try_for_each(|item| leaf(item, out)).and_then(|()| writeln!(out)),
+        _ => leaf(value, out).and_then(|()| writeln!(out)),
+    }
+}
+
+fn leaf(value: &Tree, out: &mut String) -> fmt::Result {
+    match value {
+        Tree::Text(text) => write!(out, " {}", Printable(text)),
+        Tree::Number(number) => write!(out, " {number}"),
+        Tree::Flag(flag) => write!(out, " {flag}"),
+        _ => out.write_str(" -"),
+    }
+}
