@@ -2,7 +2,7 @@
 
 use std::io::Cursor;
 
-use crate::capture::dissect::{Detail, Dissector, Keyring};
+use crate::capture::dissect::{Detail, Dissector, Keyring, Sim};
 use crate::capture::read::{Capture, Input, Origin, Payload, Pdu, Rnti};
 use crate::codec::{self, tree::Map};
 use crate::crypto::Credentials;
@@ -13,7 +13,10 @@ fn dissector() -> Dissector {
     let key = |number: u128| Key::new(number.to_be_bytes());
     let (k, opc) =
         (0x0011_2233_4455_6677_8899_aabb_ccdd_eeff, 0x63bf_a50e_e652_3365_ff14_c1f4_5f88_737d);
-    Dissector::new(Detail::Full, Keyring::of_credentials(Credentials::milenage(key(k), key(opc))))
+    Dissector::new(
+        Detail::Full,
+        Keyring::new([Sim::new(Credentials::milenage(key(k), key(opc)), None)]),
+    )
 }
 
 fn dissect(payload: Payload, octets: &[u8]) {

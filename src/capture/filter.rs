@@ -19,10 +19,14 @@ impl FromStr for UeChoice {
     fn from_str(text: &str) -> Result<Self, Invalid> {
         let text = text.trim().to_ascii_lowercase();
         // Any identity is longer than a bare number can be.
-        let number = text.strip_prefix("ue").or((text.len() < 8).then_some(&*text).filter(|it| !it.contains('.')));
+        let number = text
+            .strip_prefix("ue")
+            .or((text.len() < 8).then_some(&*text).filter(|it| !it.contains('.')));
         match number.map(str::parse) {
             Some(Ok(number)) => Ok(Self::Number(UeNumber(number))),
-            Some(Err(_)) => Err(Invalid("expected a UE's number, or an IMSI, M-TMSI, GUTI, IMEI or address")),
+            Some(Err(_)) => {
+                Err(Invalid("expected a UE's number, or an IMSI, M-TMSI, GUTI, IMEI or address"))
+            }
             None => Ok(Self::Identity(text.trim_start_matches("0x").into())),
         }
     }
@@ -33,7 +37,9 @@ impl UeChoice {
         let Self::Identity(wanted) = self else { return false };
         let shown = identity.to_string();
         // An S-TMSI and an M-TMSI are the end of a GUTI, and a UE may have two addresses.
-        shown.split(' ').any(|it| it.strip_suffix(wanted).is_some_and(|rest| rest.is_empty() || rest.ends_with('-')))
+        shown.split(' ').any(|it| {
+            it.strip_suffix(wanted).is_some_and(|rest| rest.is_empty() || rest.ends_with('-'))
+        })
     }
 }
 
@@ -51,7 +57,8 @@ fn letters(name: &str) -> String {
 
 impl Filter {
     pub fn new(choices: Vec<UeChoice>, messages: &[String]) -> Self {
-        let number = |choice: &UeChoice| if let UeChoice::Number(ue) = choice { Some(*ue) } else { None };
+        let number =
+            |choice: &UeChoice| if let UeChoice::Number(ue) = choice { Some(*ue) } else { None };
         let ues = choices.iter().filter_map(number).collect();
         Self { choices, ues, messages: messages.iter().map(|name| letters(name)).collect() }
     }
@@ -71,7 +78,9 @@ impl Filter {
         }
         let is_chosen = |identity: &Identity| self.choices.iter().any(|choice| choice.is(identity));
         let mut is_named = record.subscriber.is_some_and(|imsi| is_chosen(&Identity::Imsi(imsi)));
-        record.message.walk(&mut |message| is_named |= message.identities().any(|it| is_chosen(it.0)));
+        record
+            .message
+            .walk(&mut |message| is_named |= message.identities().any(|it| is_chosen(it.0)));
         // One paging message can name several UEs, and is filed under only one of them.
         let is_page = record.message.name == "Paging";
         self.ues.extend(record.ue.filter(|_| is_named && !is_page));
@@ -84,7 +93,11 @@ impl Filter {
     }
 
     fn is_named(&self, message: &Message) -> bool {
-        let is_meant = |wanted: &String| wanted == message.protocol.word() || letters(&message.name).contains(wanted);
-        self.messages.is_empty() || self.messages.iter().any(is_meant) || message.inner.iter().any(|it| self.is_named(it))
+        let is_meant = |wanted: &String| {
+            wanted == message.protocol.word() || letters(&message.name).contains(wanted)
+        };
+        self.messages.is_empty()
+            || self.messages.iter().any(is_meant)
+            || message.inner.iter().any(|it| self.is_named(it))
     }
 }

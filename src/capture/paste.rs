@@ -10,7 +10,10 @@ use crate::text::{HexError, parse_hex};
 
 /// Also reads a dump that has an offset before each line and perhaps text after it.
 pub fn parse(text: &str) -> Result<Vec<u8>, HexError> {
-    from_dump(text).map_or_else(|| parse_hex(text.trim().trim_matches(['"', '\'', '{', '}', '[', ']', ';'])), Ok)
+    from_dump(text).map_or_else(
+        || parse_hex(text.trim().trim_matches(['"', '\'', '{', '}', '[', ']', ';'])),
+        Ok,
+    )
 }
 
 /// The dumps of Wireshark, `hexdump -C` and `xxd`. The offsets have to add up.
@@ -19,8 +22,13 @@ fn from_dump(text: &str) -> Option<Vec<u8>> {
     for line in text.lines().map(str::trim).filter(|line| !line.is_empty()) {
         let (offset, rest) = line.split_at(line.find([':', ' ', '\t']).unwrap_or(line.len()));
         let rest = rest.trim_start_matches(':');
-        let is_set_off = rest.is_empty() && !octets.is_empty() || rest.starts_with("  ") || line[offset.len()..].starts_with(": ");
-        if offset.len() < 4 || !is_set_off || usize::from_str_radix(offset.trim_start_matches("0x"), 16) != Ok(octets.len()) {
+        let is_set_off = rest.is_empty() && !octets.is_empty()
+            || rest.starts_with("  ")
+            || line[offset.len()..].starts_with(": ");
+        if offset.len() < 4
+            || !is_set_off
+            || usize::from_str_radix(offset.trim_start_matches("0x"), 16) != Ok(octets.len())
+        {
             return None;
         }
         // Two spaces end the hex, except in the middle of a line of single octets.
@@ -54,7 +62,10 @@ impl FromStr for Payload {
 /// The protocol of some octets. RRC has no header to know it by, so only paging is tried, last.
 pub fn recognise(octets: &[u8]) -> Option<Payload> {
     let as_s1ap = s1ap::any::Reading::of(octets, false);
-    let is_paging = || crate::codec::rrc::Paging::decode(octets).is_ok_and(|it| it.encode().is_ok_and(|it| it == octets));
+    let is_paging = || {
+        crate::codec::rrc::Paging::decode(octets)
+            .is_ok_and(|it| it.encode().is_ok_and(|it| it == octets))
+    };
     let is_nas = || match nas::Envelope::decode(octets) {
         Ok(nas::Envelope::Plain(plain)) => nas::Header::decode(plain).is_ok(),
         other => other.is_ok(),

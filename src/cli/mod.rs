@@ -1,5 +1,6 @@
 //! The command line.
 
+mod capture;
 use std::ffi::OsString;
 use std::process::ExitCode;
 
@@ -14,7 +15,21 @@ struct Cli {
 }
 
 #[derive(Subcommand)]
-enum Command {}
+enum Command {
+    /// Show the LTE signalling in a capture, or one message given in hex
+    #[command(
+        after_help = "Examples:\n  incog decode s1.pcapng\n  incog decode s1.pcapng --k HEX --opc HEX --ue 001010123456789 --ladder\n  tcpdump -U -w - sctp | incog decode - --json\n  incog decode --hex 07 55 01"
+    )]
+    Decode(capture::decode::Args),
+    /// Turn the JSON of S1AP, NAS or RRC paging messages back into octets
+    #[command(
+        after_help = "Example:\n  incog decode --json --hex 075501 | jq '.fields[\"Identity type\"] = 3' | incog encode"
+    )]
+    Encode(capture::encode::Args),
+    /// Say what a capture of your network gives away to an eavesdropper
+    #[command(after_help = "Example:\n  incog audit s1.pcapng --html report.html --fail-on high")]
+    Audit(capture::audit::Args),
+}
 
 /// Why a command did not succeed. It decides the exit status.
 #[derive(Debug)]
@@ -64,5 +79,9 @@ pub fn run(args: impl IntoIterator<Item = OsString>) -> ExitCode {
 }
 
 fn dispatch(command: Command) -> Outcome {
-    match command {}
+    match command {
+        Command::Decode(args) => capture::decode::run(args),
+        Command::Encode(args) => capture::encode::run(args),
+        Command::Audit(args) => capture::audit::run(args),
+    }
 }

@@ -52,7 +52,9 @@ pub struct Evidence {
 impl Evidence {
     pub fn add(&mut self, record: &Record, merged: &[(UeNumber, UeNumber)]) {
         self.messages += 1;
-        if self.sightings.len().max(self.null_ciphers.len()).max(self.connections.len()) >= MOST_SIGHTINGS {
+        if self.sightings.len().max(self.null_ciphers.len()).max(self.connections.len())
+            >= MOST_SIGHTINGS
+        {
             self.full_at.get_or_insert(record.origin.frame);
             return;
         }
@@ -68,20 +70,33 @@ impl Evidence {
 
     fn add_facts(&mut self, record: &Record, message: &Message) {
         let (frame, time, ue) = (record.origin.frame, record.origin.time, record.ue);
-        let index = |fact: &Fact| if let Fact::PagingIndex(index) = fact { Some(*index) } else { None };
+        let index =
+            |fact: &Fact| if let Fact::PagingIndex(index) = fact { Some(*index) } else { None };
         let paging_index = message.facts.iter().find_map(index);
         self.faults += u64::from(message.error.is_some());
         for fact in &message.facts {
             match *fact {
-                Fact::Algorithms { ciphering: 0, .. } | Fact::NullCiphered => self.null_ciphers.push((frame, message.protocol)),
+                Fact::Algorithms { ciphering: 0, .. } | Fact::NullCiphered => {
+                    self.null_ciphers.push((frame, message.protocol))
+                }
                 Fact::Identity { ref identity, role, is_exposed } => {
                     if let Identity::Pseudonym(pseudonym) = identity {
                         self.pseudonyms.insert(*pseudonym);
                     }
                     if role != Role::Mentioned {
-                        let connection = ue.and_then(|ue| self.connections.get(&ue)).copied().unwrap_or(0);
+                        let connection =
+                            ue.and_then(|ue| self.connections.get(&ue)).copied().unwrap_or(0);
                         let identity = identity.clone();
-                        self.sightings.push(Sighting { frame, time, identity, role, is_exposed, ue, connection, paging_index });
+                        self.sightings.push(Sighting {
+                            frame,
+                            time,
+                            identity,
+                            role,
+                            is_exposed,
+                            ue,
+                            connection,
+                            paging_index,
+                        });
                     }
                 }
                 _ => {}
@@ -98,7 +113,10 @@ impl Evidence {
     }
 
     /// The sightings that `is_wanted`, by identity, in the order in which those first appear.
-    pub fn by_identity(&self, is_wanted: impl Fn(&Identity, &Sighting) -> bool) -> Vec<(Identity, Vec<&Sighting>)> {
+    pub fn by_identity(
+        &self,
+        is_wanted: impl Fn(&Identity, &Sighting) -> bool,
+    ) -> Vec<(Identity, Vec<&Sighting>)> {
         let all = self.sightings.iter().map(|sighting| (self.identity(sighting), sighting));
         group(all.filter(|(identity, sighting)| is_wanted(identity, sighting)))
     }
@@ -141,7 +159,10 @@ pub fn group<K: Clone + Eq + Hash, V>(pairs: impl Iterator<Item = (K, V)>) -> Ve
 /// On how many separate occasions these uses were heard. A page, its retries and the connection
 /// that answers it are one.
 pub fn occasions(uses: &[&Sighting]) -> usize {
-    let is_new = |[before, after]: &&[&Sighting; 2]| match (before.role == Role::Paged, after.role == Role::Paged) {
+    let is_new = |[before, after]: &&[&Sighting; 2]| match (
+        before.role == Role::Paged,
+        after.role == Role::Paged,
+    ) {
         (false, false) => before.connection != after.connection,
         (false, true) => true,
         (true, false) => after.time - before.time > RETRY,

@@ -29,7 +29,8 @@ impl Mask {
     pub fn list<'a>(&mut self, identities: impl ExactSizeIterator<Item = &'a Identity>) -> String {
         const SHOWN: usize = 3;
         let more = if identities.len() > SHOWN { ", …" } else { "" };
-        identities.take(SHOWN).map(|identity| self.name(identity)).collect::<Vec<_>>().join(", ") + more
+        identities.take(SHOWN).map(|identity| self.name(identity)).collect::<Vec<_>>().join(", ")
+            + more
     }
 }
 

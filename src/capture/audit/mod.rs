@@ -96,7 +96,8 @@ pub struct Report {
 
 impl Report {
     pub fn new(evidence: &Evidence, mask: &mut Mask) -> Self {
-        let finding = |check: &'static Check| Some(Finding { check, found: (check.find)(evidence, mask)? });
+        let finding =
+            |check: &'static Check| Some(Finding { check, found: (check.find)(evidence, mask)? });
         let findings = CHECKS.into_iter().filter_map(finding).collect();
         Self { version: 1, messages: evidence.messages, findings, notes: evidence.notes() }
     }

@@ -12,9 +12,14 @@ pub const IMSI_PAGING: Check = Check {
     why: "A page is broadcast in every cell of the area. One by IMSI tells all who listen that this subscriber is there.",
     remedy: "Page by S-TMSI only, and let a UE that the MME has lost attach again by itself.",
     find: |evidence, mask| {
-        let paged = evidence.by_identity(|identity, it| matches!(identity, Identity::Imsi(_)) && it.role == Role::Paged);
+        let paged = evidence.by_identity(|identity, it| {
+            matches!(identity, Identity::Imsi(_)) && it.role == Role::Paged
+        });
         let (number, names) = (count(paged.len(), "IMSI"), mask.list(paged.iter().map(|it| &it.0)));
-        Found::new(frames(&paged), format!("{number} paged ({names}).{}", permanent::doubt(evidence)))
+        Found::new(
+            frames(&paged),
+            format!("{number} paged ({names}).{}", permanent::doubt(evidence)),
+        )
     },
 };
 
@@ -31,23 +36,44 @@ const INDEXES: f64 = 1024.0;
 fn index_stable(evidence: &Evidence, _: &mut Mask) -> Option<Found> {
     let pages = || evidence.sightings.iter().filter_map(|page| Some((page.paging_index?, page)));
     // Where the capture ties pages to a UE, it is enough that one keeps its index.
-    let mut stable = group(pages().filter(|(_, page)| page.ue.is_some()).map(|(index, page)| ((index, page.ue), page)));
+    let mut stable = group(
+        pages().filter(|(_, page)| page.ue.is_some()).map(|(index, page)| ((index, page.ue), page)),
+    );
     stable.retain(|(_, pages)| occasions(pages) > 1);
 
     // Elsewhere an index has to serve more identities than chance would bring to it.
-    let loose = group(pages().filter(|(_, page)| page.ue.is_none()).map(|(index, page)| ((index, None), page)));
-    let answered: HashSet<_> = evidence.sightings.iter().filter(|it| it.role == Role::Presented).map(|it| it.frame).collect();
+    let loose = group(
+        pages().filter(|(_, page)| page.ue.is_none()).map(|(index, page)| ((index, None), page)),
+    );
+    let answered: HashSet<_> = evidence
+        .sightings
+        .iter()
+        .filter(|it| it.role == Role::Presented)
+        .map(|it| it.frame)
+        .collect();
     let mut answers: Vec<_> = answered.into_iter().collect();
     answers.sort_unstable();
-    let expected = loose.iter().map(|(_, pages)| attempts(pages, &answers)).sum::<usize>() as f64 / INDEXES;
-    stable.extend(loose.into_iter().filter(|(_, pages)| attempts(pages, &answers) as f64 >= 2.0 + 8.0 * expected.sqrt().max(expected)));
+    let expected =
+        loose.iter().map(|(_, pages)| attempts(pages, &answers)).sum::<usize>() as f64 / INDEXES;
+    stable.extend(loose.into_iter().filter(|(_, pages)| {
+        attempts(pages, &answers) as f64 >= 2.0 + 8.0 * expected.sqrt().max(expected)
+    }));
 
     let indexes: HashSet<_> = stable.iter().map(|((index, _), _)| index).collect();
-    Found::new(frames(&stable), format!("The same paging index is used on separate occasions, for {}.", count(indexes.len(), "UE")))
+    Found::new(
+        frames(&stable),
+        format!(
+            "The same paging index is used on separate occasions, for {}.",
+            count(indexes.len(), "UE")
+        ),
+    )
 }
 
 /// Pages count as separate attempts if their identities differ and some UE spoke between them.
 fn attempts(pages: &[&Sighting], answers: &[u64]) -> usize {
     let spoken = |page: &Sighting| answers.partition_point(|&frame| frame < page.frame);
-    1 + pages.array_windows().filter(|[a, b]| a.identity != b.identity && spoken(a) != spoken(b)).count()
+    1 + pages
+        .array_windows()
+        .filter(|[a, b]| a.identity != b.identity && spoken(a) != spoken(b))
+        .count()
 }

@@ -10,10 +10,15 @@ pub const IMSI_IN_CLEAR: Check = Check {
     why: "An IMSI names a subscriber for the life of the SIM. Whoever hears it once knows them again, anywhere.",
     remedy: "Give the subscriber a scheme such as kjgn or ecies, and let the MME keep GUTIs so that it seldom has to ask.",
     find: |evidence, mask| {
-        let heard = evidence.by_identity(|identity, it| matches!(identity, Identity::Imsi(_)) && it.is_exposed && it.role == Role::Presented);
+        let heard = evidence.by_identity(|identity, it| {
+            matches!(identity, Identity::Imsi(_)) && it.is_exposed && it.role == Role::Presented
+        });
         let (number, names) = (count(heard.len(), "IMSI"), mask.list(heard.iter().map(|it| &it.0)));
         let repeated = heard.iter().filter(|(_, uses)| occasions(uses) > 1).count();
-        let summary = format!("{number} sent with no NAS cipher ({names}), {repeated} of them on more than one occasion.{}", doubt(evidence));
+        let summary = format!(
+            "{number} sent with no NAS cipher ({names}), {repeated} of them on more than one occasion.{}",
+            doubt(evidence)
+        );
         Found::new(frames(&heard), summary)
     },
 };
@@ -21,8 +26,12 @@ pub const IMSI_IN_CLEAR: Check = Check {
 /// Why something that looks like an IMSI may be none.
 pub fn doubt(evidence: &Evidence) -> &'static str {
     match (evidence.has_keys, evidence.pseudonyms.is_empty()) {
-        (false, _) => " Without keys a pseudonym looks like an IMSI: give --state, --keys or --k to tell them apart.",
-        (true, false) => " A UE's first pseudonym looks like an IMSI unless --state or --keys says whose it is.",
+        (false, _) => {
+            " Without keys a pseudonym looks like an IMSI: give --state, --keys or --k to tell them apart."
+        }
+        (true, false) => {
+            " A UE's first pseudonym looks like an IMSI unless --state or --keys says whose it is."
+        }
         (true, true) => "",
     }
 }
@@ -33,9 +42,14 @@ pub const IMEISV_IN_CLEAR: Check = Check {
     why: "An IMEI names the handset whatever SIM is in it, and an IMEISV also gives away its model and software.",
     remedy: "Ask for it only under a NAS cipher other than EEA0, or not at all.",
     find: |evidence, mask| {
-        let heard = evidence.by_identity(|identity, it| matches!(identity, Identity::Imei(_) | Identity::Imeisv(_)) && it.is_exposed);
+        let heard = evidence.by_identity(|identity, it| {
+            matches!(identity, Identity::Imei(_) | Identity::Imeisv(_)) && it.is_exposed
+        });
         let names = mask.list(heard.iter().map(|it| &it.0));
-        Found::new(frames(&heard), format!("{} named with no NAS cipher ({names}).", count(heard.len(), "handset")))
+        Found::new(
+            frames(&heard),
+            format!("{} named with no NAS cipher ({names}).", count(heard.len(), "handset")),
+        )
     },
 };
 
@@ -45,11 +59,18 @@ pub const NULL_CIPHER: Check = Check {
     why: "EEA0 is no cipher. In NAS it leaves each new GUTI readable, which links it to the last. In RRC it does the same to the user's traffic.",
     remedy: "Put EEA2 or EEA1 ahead of EEA0 in the ciphering order of the MME for NAS, and of the eNB for RRC.",
     find: |evidence, _| {
-        let layers = [(Protocol::Nas, "NAS"), (Protocol::Rrc, "RRC")].into_iter().filter_map(|(protocol, name)| {
-            let messages = evidence.null_ciphers.iter().filter(|it| it.1 == protocol).count();
-            (messages > 0).then(|| format!("{name} runs with EEA0, as shown by {}.", count(messages, "message")))
-        });
-        Found::new(evidence.null_ciphers.iter().map(|it| it.0), layers.collect::<Vec<_>>().join(" "))
+        let layers = [(Protocol::Nas, "NAS"), (Protocol::Rrc, "RRC")].into_iter().filter_map(
+            |(protocol, name)| {
+                let messages = evidence.null_ciphers.iter().filter(|it| it.1 == protocol).count();
+                (messages > 0).then(|| {
+                    format!("{name} runs with EEA0, as shown by {}.", count(messages, "message"))
+                })
+            },
+        );
+        Found::new(
+            evidence.null_ciphers.iter().map(|it| it.0),
+            layers.collect::<Vec<_>>().join(" "),
+        )
     },
 };
 
@@ -62,8 +83,13 @@ pub const PSEUDONYM_REUSED: Check = Check {
 };
 
 fn pseudonym_reused(evidence: &Evidence, mask: &mut Mask) -> Option<Found> {
-    let mut heard = evidence.by_identity(|identity, it| matches!(identity, Identity::Pseudonym(_) | Identity::Long(_)) && it.is_use());
+    let mut heard = evidence.by_identity(|identity, it| {
+        matches!(identity, Identity::Pseudonym(_) | Identity::Long(_)) && it.is_use()
+    });
     heard.retain(|(_, uses)| occasions(uses) > 1);
     let names = mask.list(heard.iter().map(|it| &it.0));
-    Found::new(frames(&heard), format!("{} heard on more than one occasion ({names}).", count(heard.len(), "pseudonym")))
+    Found::new(
+        frames(&heard),
+        format!("{} heard on more than one occasion ({names}).", count(heard.len(), "pseudonym")),
+    )
 }

@@ -2,7 +2,7 @@
 
 use super::evidence::{Sighting, frames, group, occasions};
 use super::{Check, Evidence, Found, Mask, Severity, count};
-use crate::capture::dissect::{Identity, Role};
+use crate::capture::dissect::Role;
 
 pub const NOT_REFRESHED: Check = Check {
     id: "tmsi-not-refreshed",
@@ -25,7 +25,9 @@ pub const LOW_ENTROPY: Check = Check {
     severity: Severity::Medium,
     why: "So few values can be tried one by one, and they come back soon. The fixed bits also mark this network's UEs.",
     remedy: "Draw M-TMSIs from all 32 bits, or from 30 where they must map to a P-TMSI.",
-    find: |evidence, _| judge(evidence, |values| low_entropy(values).filter(|_| sequential(values).is_none())),
+    find: |evidence, _| {
+        judge(evidence, |values| low_entropy(values).filter(|_| sequential(values).is_none()))
+    },
 };
 
 pub const RANGE_LINKABLE: Check = Check {
@@ -41,7 +43,10 @@ fn not_refreshed(evidence: &Evidence, mask: &mut Mask) -> Option<Found> {
     heard.retain(|(_, uses)| occasions(uses) > 1);
     let most = heard.iter().map(|(_, uses)| occasions(uses)).max()?;
     let (number, names) = (count(heard.len(), "M-TMSI"), mask.list(heard.iter().map(|it| &it.0)));
-    Found::new(frames(&heard), format!("{number} heard on more than one occasion ({names}), one of them on {most}."))
+    Found::new(
+        frames(&heard),
+        format!("{number} heard on more than one occasion ({names}), one of them on {most}."),
+    )
 }
 
 /// An M-TMSI, where it first appears.
@@ -55,12 +60,14 @@ struct Value<'a> {
 fn judge(evidence: &Evidence, test: impl Fn(&[Value]) -> Option<Found>) -> Option<Found> {
     let sightings = evidence.by_identity(|identity, _| identity.s_tmsi().is_some());
     let values = sightings.iter().filter_map(|(identity, sightings)| {
-        let (s_tmsi, is_assigned) = (identity.s_tmsi()?, sightings.iter().any(|it| it.role == Role::Assigned));
+        let (s_tmsi, is_assigned) =
+            (identity.s_tmsi()?, sightings.iter().any(|it| it.role == Role::Assigned));
         Some((s_tmsi.code, Value { number: s_tmsi.m_tmsi.0, first: sightings[0], is_assigned }))
     });
     let found = group(values).into_iter().filter_map(|(_, values)| {
         // A GUTI that a UE brings along may be from anywhere, and must not hide how ours are made.
-        test(&values).or_else(|| test(&values.into_iter().filter(|it| it.is_assigned).collect::<Vec<_>>()))
+        test(&values)
+            .or_else(|| test(&values.into_iter().filter(|it| it.is_assigned).collect::<Vec<_>>()))
     });
     let (frames, summaries): (Vec<_>, Vec<_>) = found.map(|it| (it.frames, it.summary)).unzip();
     Found::new(frames.concat(), summaries.join(" "))
@@ -73,11 +80,17 @@ fn first_frames(values: &[Value]) -> Vec<u64> {
 /// Half of the steps from one value to the next are small, in either byte order, or all alike.
 fn sequential(values: &[Value]) -> Option<Found> {
     const SMALL: u32 = 8;
-    let steps = |order: fn(u32) -> u32| values.array_windows().map(move |[a, b]| order(b.number).wrapping_sub(order(a.number)));
-    let small = |order| steps(order).filter(|step| step.cast_signed().unsigned_abs() <= SMALL).count();
-    let alike = group(steps(u32::from).map(|step| (step, ()))).iter().map(|(_, same)| same.len()).max()?;
-    let (regular, all) = (small(u32::from).max(small(u32::swap_bytes)).max(alike), values.len() - 1);
-    let summary = format!("The M-TMSIs are counted out: {regular} of {all} follow from the one before.");
+    let steps = |order: fn(u32) -> u32| {
+        values.array_windows().map(move |[a, b]| order(b.number).wrapping_sub(order(a.number)))
+    };
+    let small =
+        |order| steps(order).filter(|step| step.cast_signed().unsigned_abs() <= SMALL).count();
+    let alike =
+        group(steps(u32::from).map(|step| (step, ()))).iter().map(|(_, same)| same.len()).max()?;
+    let (regular, all) =
+        (small(u32::from).max(small(u32::swap_bytes)).max(alike), values.len() - 1);
+    let summary =
+        format!("The M-TMSIs are counted out: {regular} of {all} follow from the one before.");
     Found::new(first_frames(values), summary).filter(|_| regular >= 2 && 2 * regular >= all)
 }
 
@@ -103,12 +116,18 @@ fn range_linkable(values: &[Value]) -> Option<Found> {
         let spread = f64::from(sorted[sorted.len() - 1].number - sorted[0].number).max(1.0);
         let by_chance = (batch.len() * (batch.len() - 1)) as f64 * f64::from(NEAR) / spread;
         // Two values that were both assigned are two GUTIs, not two draws from one range.
-        let pairs = sorted.array_windows().filter(|[a, b]| b.number - a.number < NEAR && !(a.is_assigned && b.is_assigned));
+        let pairs = sorted
+            .array_windows()
+            .filter(|[a, b]| b.number - a.number < NEAR && !(a.is_assigned && b.is_assigned));
         let pairs: Vec<_> = pairs.map(|[a, b]| [a.first.frame, b.first.frame]).collect();
         if pairs.len() as f64 >= 2.5 + 4.0 * by_chance {
             linked.extend(pairs);
         }
     }
-    let summary = format!("Of {} M-TMSIs, {} lie within 65,536 of another, in narrow ranges that are far apart.", values.len(), linked.len());
+    let summary = format!(
+        "Of {} M-TMSIs, {} lie within 65,536 of another, in narrow ranges that are far apart.",
+        values.len(),
+        linked.len()
+    );
     Found::new(linked.concat(), summary).filter(|_| sequential(values).is_none())
 }

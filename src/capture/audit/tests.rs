@@ -17,7 +17,17 @@ fn found(heard: impl IntoIterator<Item = (Role, Identity, Option<u64>)>) -> Vec<
         message.facts.extend(index.map(|index| Fact::PagingIndex(PagingIndex::of(index))));
         let ue = (role != Role::Paged).then_some(UeNumber(frame as u32));
         let origin = Origin { frame, ..Origin::default() };
-        evidence.add(&Record { origin, path: [Node::Peer; 2], ue, subscriber: None, opens_connection: true, message }, &[]);
+        evidence.add(
+            &Record {
+                origin,
+                path: [Node::Peer; 2],
+                ue,
+                subscriber: None,
+                opens_connection: true,
+                message,
+            },
+            &[],
+        );
     }
     Report::new(&evidence, &mut Mask::new(true)).findings.iter().map(|it| it.check.id).collect()
 }
@@ -35,7 +45,9 @@ fn random_m_tmsis_and_indexes_are_never_faulted_however_few_or_many() {
     let mut rng = Rng::seed_from_u64(1);
     for size in (1..40).cycle().take(300).chain([3000]) {
         let exchanges = (0..size).map(|_| (0xc000_0000 | rng.random::<u32>(), rng.random()));
-        let heard = exchanges.flat_map(|(number, index)| [(Role::Paged, tmsi(number), Some(index)), (Role::Presented, tmsi(number), None)]);
+        let heard = exchanges.flat_map(|(number, index)| {
+            [(Role::Paged, tmsi(number), Some(index)), (Role::Presented, tmsi(number), None)]
+        });
         assert_eq!(found(heard), [""; 0], "{size}");
     }
 }
@@ -50,7 +62,9 @@ fn each_pattern_of_m_tmsis_has_its_own_finding() {
     assert_eq!(presented([0x1234_5678; 2]), ["tmsi-not-refreshed"]);
     for ues in [3, 5000] {
         let starts: Vec<_> = (0..ues).map(|_| rng.random::<u32>() >> 2).collect();
-        let draws = starts.iter().flat_map(|start| [0, 4000, 8000].map(|part| start + part + rng.random_range(0..4000)));
+        let draws = starts
+            .iter()
+            .flat_map(|start| [0, 4000, 8000].map(|part| start + part + rng.random_range(0..4000)));
         assert!(presented(draws).contains(&"tmsi-range-linkable"), "{ues}");
     }
 }
@@ -58,7 +72,9 @@ fn each_pattern_of_m_tmsis_has_its_own_finding() {
 #[test]
 fn an_index_that_outlasts_its_m_tmsis_is_found() {
     let numbers = [0x1111_2222, 0x9abc_0123, 0xe0f1_7777];
-    let heard = numbers.into_iter().flat_map(|it| [(Role::Paged, tmsi(it), Some(7)), (Role::Presented, tmsi(it), None)]);
+    let heard = numbers
+        .into_iter()
+        .flat_map(|it| [(Role::Paged, tmsi(it), Some(7)), (Role::Presented, tmsi(it), None)]);
     assert_eq!(found(heard), ["paging-index-stable"]);
 }
 
@@ -68,5 +84,8 @@ fn an_imsi_is_told_from_a_pseudonym_that_shows_itself_later() {
     let (imsi, pseudonym) = (Identity::Imsi(digits), Identity::Pseudonym(digits));
     assert_eq!(found([(Role::Paged, imsi.clone(), None)]), ["imsi-paging"]);
     assert_eq!(found([(Role::Presented, imsi.clone(), None)]), ["imsi-in-clear"]);
-    assert_eq!(found([(Role::Presented, imsi, None), (Role::Presented, pseudonym, None)]), ["pseudonym-reused"]);
+    assert_eq!(
+        found([(Role::Presented, imsi, None), (Role::Presented, pseudonym, None)]),
+        ["pseudonym-reused"]
+    );
 }

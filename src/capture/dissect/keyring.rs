@@ -16,8 +16,21 @@ const MOST_TRIED: usize = 100_000;
 pub struct Sim {
     pub credentials: Credentials,
     pub kappa: Key,
-    /// The IMSI and home network, unless the keys were given alone.
-    pub owner: Option<(Imsi, Plmn)>,
+    pub owner: Option<Imsi>,
+    pub home: Option<Plmn>,
+}
+
+impl Sim {
+    pub fn new(credentials: Credentials, owner: Option<Imsi>) -> Self {
+        Self { kappa: default_kappa(&credentials.k), credentials, owner, home: None }
+    }
+}
+
+impl From<Subscriber> for Sim {
+    fn from(Subscriber { imsi, profile, .. }: Subscriber) -> Self {
+        let (kappa, owner, home) = (profile.kappa(), Some(imsi), Some(profile.home));
+        Self { credentials: profile.credentials, kappa, owner, home }
+    }
 }
 
 #[derive(Default)]
@@ -31,49 +44,36 @@ pub struct Keyring {
 }
 
 impl Keyring {
-    /// The same keys for every UE.
-    pub fn of_credentials(credentials: Credentials) -> Self {
-        let sim = Sim { kappa: default_kappa(&credentials.k), credentials, owner: None };
-        Self { distinct: vec![sim], ..Self::default() }
-    }
-
-    pub fn of_subscribers(
-        subscribers: impl IntoIterator<Item = (Imsi, crate::hss::Profile)>,
-    ) -> Self {
+    /// A SIM with no owner stands for the same keys in every UE.
+    pub fn new(sims: impl IntoIterator<Item = Sim>) -> Self {
         let mut keyring = Self::default();
         let mut places = HashMap::new();
-        for (imsi, profile) in subscribers {
-            let sim = Sim {
-                kappa: profile.kappa(),
-                owner: Some((imsi, profile.home)),
-                credentials: profile.credentials,
-            };
+        for sim in sims {
             let digest = crate::crypto::keyed_hash(sim.credentials.k.expose(), &[]);
             let place = *places.entry(*digest.expose()).or_insert(keyring.distinct.len());
             match keyring.distinct.get_mut(place).filter(|it| it.credentials == sim.credentials) {
                 Some(shared) => shared.owner = None,
                 None => keyring.distinct.push(sim.clone()),
             }
-            keyring.by_imsi.insert(imsi, sim);
+            keyring.by_imsi.extend(sim.owner.map(|imsi| (imsi, sim)));
         }
         keyring
     }
 
     pub fn of_store(mut store: Store) -> Result<Self, StoreError> {
-        let (subscribers, home_keys) = store.read(|records| {
-            let mut all: Vec<(Imsi, _)> = Vec::new();
+        let (sims, home_keys) = store.read(|records| {
+            let mut sims: Vec<Sim> = Vec::new();
             loop {
-                let page = records.subscribers_after(all.last().map(|last| last.0), 10_000)?;
+                let page =
+                    records.subscribers_after(sims.last().and_then(|it| it.owner), 10_000)?;
                 if page.is_empty() {
-                    return Ok::<_, StoreError>((all, records.home_keys()?));
+                    return Ok::<_, StoreError>((sims, records.home_keys()?));
                 }
-                all.extend(
-                    page.into_iter().map(|Subscriber { imsi, profile, .. }| (imsi, profile)),
-                );
+                sims.extend(page.into_iter().map(Sim::from));
             }
         })?;
         let home_keys = home_keys.into_iter().map(|(key, _)| key).collect();
-        Ok(Self { home_keys, store: Some(store), ..Self::of_subscribers(subscribers) })
+        Ok(Self { home_keys, store: Some(store), ..Self::new(sims) })
     }
 
     pub fn is_empty(&self) -> bool {

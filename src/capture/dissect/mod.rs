@@ -11,7 +11,7 @@ mod s1ap;
 mod security;
 mod ues;
 
-pub use self::keyring::Keyring;
+pub use self::keyring::{Keyring, Sim};
 pub use self::record::*;
 use self::ues::Ues;
 use super::read::{Origin, Payload, Pdu};

@@ -226,7 +226,7 @@ impl Dissector {
         self.tally.challenges_opened += 1;
 
         let challenge = Challenge { rand, sqn: opened.sqn };
-        let home = sim.owner.map(|owner| owner.1).or_else(|| home_of(presented.as_ref()?, serving));
+        let home = sim.home.or_else(|| home_of(presented.as_ref()?, serving));
         let next = home.and_then(|home| overheard::pseudonym(&sim.kappa, home, challenge));
         if let Some(next) = next {
             self.ues.bind(Handle::Pseudonym(next), ue);
@@ -236,7 +236,7 @@ impl Dissector {
             self.ues.bind(Handle::Ric(overheard::ric(&sim.kappa, challenge)), ue);
         }
         // Plain LTE under another IMSI is just another SIM with the same keys.
-        if let Some((owner, _)) = sim.owner.filter(|_| next.is_some() || as_imsi.is_none()) {
+        if let Some(owner) = sim.owner.filter(|_| next.is_some() || as_imsi.is_none()) {
             self.ues.unmask(ue, owner);
             if let Some(pseudonym) = as_imsi.filter(|&imsi| imsi != owner) {
                 message.add_identity(Identity::Pseudonym(pseudonym), Role::Mentioned, false);

@@ -123,6 +123,9 @@ impl Dissector {
         other_rnti
             .filter(|_| channel == Channel::DlDcch)
             .inspect(|&new| self.ues.bind(Handle::Rnti(new), ue));
+        named
+            .filter(|_| !reading.nas.is_empty())
+            .inspect(|&it| self.ues.bind(Handle::STmsi(it), ue));
         let state = self.ues.state(ue);
         if channel == Channel::UlCcch {
             state.named = s_tmsi;

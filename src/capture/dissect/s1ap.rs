@@ -50,6 +50,9 @@ impl Dissector {
         if !is_bound || cx.ue != known {
             self.bind_connection(association, &reading, cx);
         }
+        if let Some((s_tmsi, ue)) = reading.s_tmsi.zip(cx.ue) {
+            self.ues.bind(Handle::STmsi(s_tmsi), ue);
+        }
         if let Some((container, ue)) = reading.handover.as_ref().zip(cx.ue) {
             self.ues.bind(Handle::Handover(container), ue);
         }

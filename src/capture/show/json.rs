@@ -18,7 +18,11 @@ pub fn json(record: &Record, out: &mut Vec<u8>) -> serde_json::Result<()> {
 struct Inert;
 
 impl serde_json::ser::Formatter for Inert {
-    fn write_string_fragment<W: std::io::Write + ?Sized>(&mut self, out: &mut W, text: &str) -> std::io::Result<()> {
+    fn write_string_fragment<W: std::io::Write + ?Sized>(
+        &mut self,
+        out: &mut W,
+        text: &str,
+    ) -> std::io::Result<()> {
         if text.is_ascii() {
             return out.write_all(text.as_bytes());
         }
@@ -40,26 +44,35 @@ impl Serialize for Object<'_> {
         let Self { record, message, is_outermost } = *self;
         let mut object = serializer.serialize_map(None)?;
         object.serialize_entry("frame", &record.origin.frame)?;
-        object.serialize_entry("time", &(record.origin.time.since_epoch().as_micros() as f64 / 1e6))?;
+        object.serialize_entry(
+            "time",
+            &(record.origin.time.since_epoch().as_micros() as f64 / 1e6),
+        )?;
         if is_outermost {
             circumstances(record, &mut object)?;
         }
         object.serialize_entry("protocol", message.protocol.word())?;
         optional(&mut object, "code", message.code)?;
         object.serialize_entry("message", &message.name)?;
-        let direction = message.direction.map(|it| if it == Direction::Uplink { "uplink" } else { "downlink" });
+        let direction =
+            message.direction.map(|it| if it == Direction::Uplink { "uplink" } else { "downlink" });
         optional(&mut object, "direction", direction)?;
         facts(message, &mut object)?;
         object.serialize_entry("fields", &message.fields)?;
         object.serialize_entry("hex", &Tree::hex(&message.octets))?;
-        let inner = message.inner.iter().map(|message| Self { record, message, is_outermost: false });
+        let inner =
+            message.inner.iter().map(|message| Self { record, message, is_outermost: false });
         object.serialize_entry("inner", &inner.collect::<Vec<_>>())?;
         optional(&mut object, "error", message.error.as_ref())?;
         object.end()
     }
 }
 
-fn optional<M: SerializeMap>(object: &mut M, key: &str, value: Option<impl Serialize>) -> Result<(), M::Error> {
+fn optional<M: SerializeMap>(
+    object: &mut M,
+    key: &str,
+    value: Option<impl Serialize>,
+) -> Result<(), M::Error> {
     value.map_or(Ok(()), |value| object.serialize_entry(key, &value))
 }
 

@@ -35,7 +35,9 @@ impl Ladder {
         let heading = |(index, &(node, address)): (usize, &Lane)| match address {
             _ if index + 1 == Self::MOST_LANES && lanes.len() > Self::MOST_LANES => "others".into(),
             Some(address) if node == Node::Peer => address.to_string(),
-            Some(address) if lanes.iter().filter(|lane| lane.0 == node).count() > 1 => format!("{} {address}", node.name()),
+            Some(address) if lanes.iter().filter(|lane| lane.0 == node).count() > 1 => {
+                format!("{} {address}", node.name())
+            }
             _ => node.name().into(),
         };
         let place = |lane| lanes.binary_search(&lane).unwrap_or(0).min(Self::MOST_LANES - 1);
@@ -58,7 +60,13 @@ impl Ladder {
                 _ => ' ',
             });
             let time = Seconds { start, time: rung.time };
-            writeln!(out, "{:6} {time:11}  {}  {}", rung.frame, drawn.collect::<String>(), rung.text)?;
+            writeln!(
+                out,
+                "{:6} {time:11}  {}  {}",
+                rung.frame,
+                drawn.collect::<String>(),
+                rung.text
+            )?;
         }
         Ok(())
     }
@@ -77,7 +85,12 @@ impl Ladders {
         Self { by_ue: BTreeMap::new(), room: most_rungs, left_out: 0 }
     }
 
-    pub fn add(&mut self, record: &Record, merged: &[(UeNumber, UeNumber)], naming: &mut impl Naming) {
+    pub fn add(
+        &mut self,
+        record: &Record,
+        merged: &[(UeNumber, UeNumber)],
+        naming: &mut impl Naming,
+    ) {
         for &(given_up, kept) in merged {
             if let Some(ladder) = self.by_ue.remove(&Some(given_up)) {
                 self.by_ue.entry(Some(kept)).or_default().rungs.extend(ladder.rungs);
@@ -85,10 +98,21 @@ impl Ladders {
         }
         let Some(room) = self.room.checked_sub(1) else { return self.left_out += 1 };
         self.room = room;
-        let addresses = record.origin.ends.map_or([None; 2], |ends| [Some(ends.source.ip()), Some(ends.destination.ip())]);
-        let has_address = |node| node == Node::Peer || node == Node::Enb && !record.path.contains(&Node::Ue);
-        let ends = [0, 1].map(|end| (record.path[end], addresses[end].filter(|_| has_address(record.path[end]))));
-        let mut rung = Rung { frame: record.origin.frame, time: record.origin.time, ends, text: String::new() };
+        let addresses = record
+            .origin
+            .ends
+            .map_or([None; 2], |ends| [Some(ends.source.ip()), Some(ends.destination.ip())]);
+        let has_address =
+            |node| node == Node::Peer || node == Node::Enb && !record.path.contains(&Node::Ue);
+        let ends = [0, 1].map(|end| {
+            (record.path[end], addresses[end].filter(|_| has_address(record.path[end])))
+        });
+        let mut rung = Rung {
+            frame: record.origin.frame,
+            time: record.origin.time,
+            ends,
+            text: String::new(),
+        };
         // Writing to a string cannot fail.
         describe(record, naming, &mut rung.text).unwrap_or_default();
         self.by_ue.entry(record.ue).or_default().rungs.push(rung);

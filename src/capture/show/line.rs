@@ -83,14 +83,20 @@ impl Lines {
 /// The names of a record's messages, then what matters in them.
 pub fn describe(record: &Record, naming: &mut impl Naming, out: &mut String) -> fmt::Result {
     let mut separator = "";
-    record.message.walk(&mut |message| out.extend([std::mem::replace(&mut separator, " / "), &*message.name]));
+    record.message.walk(&mut |message| {
+        out.extend([std::mem::replace(&mut separator, " / "), &*message.name])
+    });
 
     let mut notes = Notes { out, count: 0 };
     let mut result = Ok(());
     record.message.walk(&mut |message| result = result.and_then(|()| notes.of(message, naming)));
-    let names_ue = |(identity, _): (&Identity, _)| matches!(identity, Identity::Pseudonym(_) | Identity::Long(_));
+    let names_ue = |(identity, _): (&Identity, _)| {
+        matches!(identity, Identity::Pseudonym(_) | Identity::Long(_))
+    };
     let mut is_named = false;
-    record.subscriber.inspect(|_| record.message.walk(&mut |it| is_named |= it.identities().any(names_ue)));
+    record
+        .subscriber
+        .inspect(|_| record.message.walk(&mut |it| is_named |= it.identities().any(names_ue)));
     if let Some(subscriber) = record.subscriber.filter(|_| is_named) {
         notes.next().push_str("subscriber ");
         naming.write(&Identity::Imsi(subscriber), notes.out)?;
@@ -119,14 +125,19 @@ impl Notes<'_> {
             match fact {
                 Fact::Identity { role: Role::Implied, .. } | Fact::Partial => {}
                 Fact::Identity { identity, role, .. } => {
-                    let is_next = *role == Role::Assigned && matches!(identity, Identity::Pseudonym(_));
+                    let is_next =
+                        *role == Role::Assigned && matches!(identity, Identity::Pseudonym(_));
                     self.next().push_str(if is_next { "next " } else { "" });
                     naming.write(identity, self.out)?;
                 }
                 Fact::PagingIndex(index) => naming.paging_index(*index, self.next())?,
-                Fact::Algorithms { ciphering, integrity } => write!(self.next(), "EEA{ciphering}, EIA{integrity}")?,
+                Fact::Algorithms { ciphering, integrity } => {
+                    write!(self.next(), "EEA{ciphering}, EIA{integrity}")?
+                }
                 Fact::NullCiphered => self.next().push_str("not ciphered"),
                 Fact::Deciphered => self.next().push_str("deciphered"),
+                // It would only be mistaken for that of the NAS message inside.
+                Fact::Mac(Mac::Valid) if message.protocol == Protocol::Rrc => {}
                 Fact::Mac(Mac::Valid) => self.next().push_str("MAC valid"),
                 Fact::Mac(Mac::Wrong) => self.next().push_str("WRONG MAC"),
                 Fact::Mac(Mac::Absent) => self.next().push_str("no MAC"),

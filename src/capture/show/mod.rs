@@ -7,5 +7,5 @@ mod tree;
 
 pub use self::json::json;
 pub use self::ladder::{Ladder, Ladders};
-pub use self::line::{Lines, Seconds, Unmasked, Naming, describe};
+pub use self::line::{Lines, Naming, Seconds, Unmasked, describe};
 pub use self::tree::tree;

@@ -8,7 +8,9 @@ use crate::text::Printable;
 
 pub fn tree(message: &Message, depth: usize, out: &mut String) -> fmt::Result {
     members(&message.fields, depth, out)?;
-    if message.facts.iter().any(|fact| matches!(fact, Fact::Partial)) && cfg!(not(feature = "rrc-full")) {
+    if message.facts.iter().any(|fact| matches!(fact, Fact::Partial))
+        && cfg!(not(feature = "rrc-full"))
+    {
         writeln!(out, "{:1$}(a build with the feature rrc-full decodes the rest)", "", 2 * depth)?;
     }
     message.inner.iter().try_for_each(|inner| {
@@ -28,9 +30,13 @@ fn member(name: &str, value: &Tree, depth: usize, out: &mut String) -> fmt::Resu
         Tree::Map(map) => writeln!(out).and_then(|()| members(map, depth + 1, out)),
         Tree::List(items) if !items.iter().all(is_leaf) => {
             writeln!(out)?;
-            (1..).zip(items).try_for_each(|(number, item)| member(&format!("item {number}"), item, depth + 1, out))
+            (1..).zip(items).try_for_each(|(number, item)| {
+                member(&format!("item {number}"), item, depth + 1, out)
+            })
         }
-        Tree::List(items) => items.iter().try_for_each(|item| leaf(item, out)).and_then(|()| writeln!(out)),
+        Tree::List(items) => {
+            items.iter().try_for_each(|item| leaf(item, out)).and_then(|()| writeln!(out))
+        }
         _ => leaf(value, out).and_then(|()| writeln!(out)),
     }
 }

@@ -43,7 +43,8 @@ pub fn run(args: Args) -> Outcome {
         return Err(Failure::Input(anyhow!("--html would overwrite the capture")));
     }
     let mut dissector = Dissector::new(Detail::Summary, args.keys.keyring()?);
-    let mut capture = Capture::open(open(path)?).map_err(|_| unreadable(path, anyhow!("it is not pcap or pcapng")))?;
+    let mut capture = Capture::open(open(path)?)
+        .map_err(|_| unreadable(path, anyhow!("it is not pcap or pcapng")))?;
     let (mut evidence, mut mask) = (Evidence::default(), Mask::new(!args.unmask));
     let mut ladders = Ladders::new(if args.html.is_some() { MOST_RUNGS } else { 0 });
     let (mut faults, mut start) = (Faults::default(), None);
@@ -58,22 +59,31 @@ pub fn run(args: Args) -> Outcome {
     faults.finish();
     warn_of_keys(dissector.tally());
     // An empty report would pass for a clean one.
-    let start = start.ok_or_else(|| unreadable(path, anyhow!("none of its {} frames has LTE signalling", capture.frames())))?;
+    let start = start.ok_or_else(|| {
+        unreadable(path, anyhow!("none of its {} frames has LTE signalling", capture.frames()))
+    })?;
 
     (evidence.has_keys, evidence.tally) = (dissector.has_keys(), dissector.tally());
     evidence.faults += faults.0;
     let report = Report::new(&evidence, &mut mask);
     if let Some(html) = &args.html {
         let title = name(path.file_name().map_or(path, Path::new));
-        let page = audit::page(&title, start, &report, &evidence, ladders, &mut mask).map_err(Failure::run)?;
-        std::fs::write(html, page).with_context(|| format!("cannot write {}", name(html))).map_err(Failure::Input)?;
+        let page = audit::page(&title, start, &report, &evidence, ladders, &mut mask)
+            .map_err(Failure::run)?;
+        std::fs::write(html, page)
+            .with_context(|| format!("cannot write {}", name(html)))
+            .map_err(Failure::Input)?;
     }
     // A reader that has gone away must not turn a failed audit into a passed one.
     let printed = print(&report, args.json, &mut io::BufWriter::new(io::stdout().lock()));
-    let is_grave = |finding: &&Finding| args.fail_on.is_some_and(|level| finding.check.severity >= level);
+    let is_grave =
+        |finding: &&Finding| args.fail_on.is_some_and(|level| finding.check.severity >= level);
     match report.findings.iter().filter(is_grave).count() {
         0 => printed.map_err(Failure::run),
-        grave => Err(Failure::Run(anyhow!("{} at or above the level of --fail-on", count(grave, "finding")))),
+        grave => Err(Failure::Run(anyhow!(
+            "{} at or above the level of --fail-on",
+            count(grave, "finding")
+        ))),
     }
 }
 
@@ -88,13 +98,23 @@ fn print(report: &Report, json: bool, out: &mut impl Write) -> io::Result<()> {
     }
     for Finding { check, found } in &report.findings {
         writeln!(out, "{:6}  {}", check.severity.word().to_uppercase(), check.id)?;
-        for (label, text) in [("", &*found.summary), ("Frames", &found.some_frames()), ("Why", check.why), ("Remedy", check.remedy)] {
+        for (label, text) in [
+            ("", &*found.summary),
+            ("Frames", &found.some_frames()),
+            ("Why", check.why),
+            ("Remedy", check.remedy),
+        ] {
             writeln!(out, "{label:6}  {}", wrap(text).join("\n        "))?;
         }
         writeln!(out)?;
     }
     report.notes.iter().try_for_each(|note| writeln!(out, "{note}"))?;
-    writeln!(out, "{} in {}.", count(report.findings.len(), "finding"), count(report.messages as usize, "message"))?;
+    writeln!(
+        out,
+        "{} in {}.",
+        count(report.findings.len(), "finding"),
+        count(report.messages as usize, "message")
+    )?;
     out.flush()
 }
 

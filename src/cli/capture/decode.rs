@@ -9,9 +9,9 @@ use super::keys::KeyFlags;
 use super::{Faults, name, open, read_text, unreadable, warn, warn_of_keys};
 use crate::capture::dissect::{Detail, Dissector, Record};
 use crate::capture::filter::{Filter, UeChoice};
+use crate::capture::paste;
 use crate::capture::read::{Capture, Origin, Payload, Pdu};
 use crate::capture::show::{self, Ladders, Lines, Unmasked};
-use crate::capture::paste;
 use crate::cli::{Failure, Outcome};
 use crate::time::Time;
 
@@ -52,14 +52,22 @@ pub struct Args {
 
 pub fn run(args: Args) -> Outcome {
     let Some(path) = &args.input else { return pasted(&args, &args.hex.join(" ")) };
-    if let Some(text) = path.to_str().filter(|text| !path.exists() && paste::parse(text).is_ok_and(|it| it.len() > 1)) {
+    if let Some(text) = path
+        .to_str()
+        .filter(|text| !path.exists() && paste::parse(text).is_ok_and(|it| it.len() > 1))
+    {
         return pasted(&args, text);
     }
     match Capture::open(open(path)?) {
         Ok(capture) => decode(&args, path, capture),
-        Err(input) => match read_text(input, LONGEST_HEX).and_then(|text| Ok(paste::parse(&text).map(|_| text)?)) {
+        Err(input) => match read_text(input, LONGEST_HEX)
+            .and_then(|text| Ok(paste::parse(&text).map(|_| text)?))
+        {
             Ok(text) => pasted(&args, &text),
-            Err(why) => Err(unreadable(path, why.context("it is not pcap or pcapng, nor one message in hex"))),
+            Err(why) => Err(unreadable(
+                path,
+                why.context("it is not pcap or pcapng, nor one message in hex"),
+            )),
         },
     }
 }
@@ -67,7 +75,9 @@ pub fn run(args: Args) -> Outcome {
 fn pasted(args: &Args, text: &str) -> Outcome {
     let octets = paste::parse(text).map_err(Failure::input)?;
     let payload = args.protocol.or_else(|| paste::recognise(&octets));
-    let payload = payload.context("cannot tell what protocol this is: say it with --as").map_err(Failure::Input)?;
+    let payload = payload
+        .context("cannot tell what protocol this is: say it with --as")
+        .map_err(Failure::Input)?;
     let mut printer = Printer::new(args, Form::Tree);
     let mut is_faulty = false;
     let pdu = Pdu { origin: Origin { frame: 1, ..Origin::default() }, payload, octets: &octets };
@@ -76,7 +86,11 @@ fn pasted(args: &Args, text: &str) -> Outcome {
         printer.add(&record, dissector);
     });
     printer.finish().map_err(Failure::run)?;
-    if is_faulty { Err(Failure::Input(anyhow!("the message does not decode in full"))) } else { Ok(()) }
+    if is_faulty {
+        Err(Failure::Input(anyhow!("the message does not decode in full")))
+    } else {
+        Ok(())
+    }
 }
 
 fn decode(args: &Args, path: &Path, mut capture: Capture) -> Outcome {
@@ -100,18 +114,29 @@ fn decode(args: &Args, path: &Path, mut capture: Capture) -> Outcome {
 
     faults.finish();
     match (seen, shown) {
-        (0, _) => warn(format_args!("found no LTE signalling in the {} frames of {}", capture.frames(), name(path))),
+        (0, _) => warn(format_args!(
+            "found no LTE signalling in the {} frames of {}",
+            capture.frames(),
+            name(path)
+        )),
         (_, 0) => warn(format_args!("none of the {seen} messages matches")),
         _ => {}
     }
     let tally = dissector.tally();
     warn_of_keys(tally);
     if tally.still_ciphered > 0 {
-        let why = if dissector.has_keys() { "they need the right keys, and their authentication in the capture" } else { "give --k and --opc, --keys or --state" };
+        let why = if dissector.has_keys() {
+            "they need the right keys, and their authentication in the capture"
+        } else {
+            "give --k and --opc, --keys or --state"
+        };
         warn(format_args!("messages that are still ciphered: {}; {why}", tally.still_ciphered));
     }
     if tally.partial_rrc > 0 && cfg!(not(feature = "rrc-full")) {
-        warn(format_args!("RRC messages that a build with the feature rrc-full would decode further: {}", tally.partial_rrc));
+        warn(format_args!(
+            "RRC messages that a build with the feature rrc-full would decode further: {}",
+            tally.partial_rrc
+        ));
     }
     Ok(())
 }
@@ -120,7 +145,9 @@ fn decode(args: &Args, path: &Path, mut capture: Capture) -> Outcome {
 fn look_ahead(path: &Path, dissector: &mut Dissector, filter: &mut Filter) -> Outcome {
     let Ok(mut capture) = Capture::open(open(path)?) else { return Ok(()) };
     while capture.step(&mut |found| {
-        found.into_iter().for_each(|pdu| dissector.dissect(pdu, |record, it| _ = filter.admits(&record, it.merged())));
+        found.into_iter().for_each(|pdu| {
+            dissector.dissect(pdu, |record, it| _ = filter.admits(&record, it.merged()))
+        });
     }) {}
     Ok(())
 }
@@ -156,7 +183,10 @@ impl Printer {
     fn new(args: &Args, default: Form) -> Self {
         let forms = [(args.tree, Form::Tree), (args.json, Form::Json), (args.ladder, Form::Ladder)];
         Self {
-            form: forms.into_iter().find(|(is_chosen, _)| *is_chosen).map_or(default, |(_, form)| form),
+            form: forms
+                .into_iter()
+                .find(|(is_chosen, _)| *is_chosen)
+                .map_or(default, |(_, form)| form),
             filter: Filter::new(args.ue.clone(), &args.message),
             lines: Lines::default(),
             ladders: Ladders::new(MOST_RUNGS),
@@ -206,7 +236,9 @@ impl Printer {
             writeln!(io::stdout(), "{text}")?;
         }
         if left_out > 0 {
-            warn(format_args!("the ladders stop after {MOST_RUNGS} messages, and leave out {left_out}: choose with --ue"));
+            warn(format_args!(
+                "the ladders stop after {MOST_RUNGS} messages, and leave out {left_out}: choose with --ue"
+            ));
         }
         Ok(())
     }

@@ -24,10 +24,11 @@ pub struct Args {
 }
 
 pub fn run(Args { input, binary }: Args) -> Outcome {
-    let text = match input.to_str().filter(|text| text.trim_start().starts_with('{') && !input.exists()) {
-        Some(json) => json.into(),
-        None => read_text(open(&input)?, LONGEST).map_err(|why| unreadable(&input, why))?,
-    };
+    let text =
+        match input.to_str().filter(|text| text.trim_start().starts_with('{') && !input.exists()) {
+            Some(json) => json.into(),
+            None => read_text(open(&input)?, LONGEST).map_err(|why| unreadable(&input, why))?,
+        };
     let mut out = io::BufWriter::new(io::stdout().lock());
     let (mut number, mut failures) = (0, 0);
     for value in serde_json::Deserializer::from_str(&text).into_iter() {

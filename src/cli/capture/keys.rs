@@ -1,14 +1,17 @@
 //! The flags that give subscribers' keys.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 
-use crate::capture::dissect::Keyring;
+use crate::capture::dissect::{Keyring, Sim};
 use crate::cli::Failure;
 use crate::crypto::{Algorithm, Credentials};
-use crate::ident::Key;
+use crate::hss::files::{Format, Losses};
+use crate::ident::{Apn, Key};
 use crate::store::StateDir;
+
+const LARGEST_FILE: u64 = 1 << 30;
 
 /// The keys are taken as text, since clap would quote one that it refused.
 #[derive(clap::Args)]
@@ -28,7 +31,7 @@ pub struct KeyFlags {
     /// The SIM has the XOR test algorithm, not Milenage
     #[arg(long)]
     xor: bool,
-    /// A file of subscribers, in any form that `subscriber import` reads
+    /// Subscribers, as srsEPC's user_db.csv or as JSON exported from Open5GS
     #[arg(long, value_name = "FILE")]
     keys: Option<PathBuf>,
     /// A core's state directory, which also knows whose each pseudonym is
@@ -44,18 +47,32 @@ impl KeyFlags {
     fn load(&self) -> anyhow::Result<Keyring> {
         if let Some(path) = &self.state {
             let state = StateDir::existing(path)?;
-            anyhow::ensure!(state.database().exists(), "{} is no state directory: it has no database", super::name(path));
+            anyhow::ensure!(
+                state.database().exists(),
+                "{} is no state directory: it has no database",
+                super::name(path)
+            );
             return Ok(Keyring::of_store(state.store()?)?);
         }
         if let Some(path) = &self.keys {
-            anyhow::bail!("KEYFILE {}", path.display());
+            return subscribers(path).with_context(|| super::cannot_read(path));
         }
-        let key = |flag: &'static str, text: &Option<String>| text.as_ref().map(|it| it.parse::<Key>().context(flag)).transpose();
+        let key = |flag: &'static str, text: &Option<String>| {
+            text.as_ref().map(|it| it.parse::<Key>().context(flag)).transpose()
+        };
         let Some(k) = key("--k", &self.k)? else { return Ok(Keyring::default()) };
-        Ok(Keyring::of_credentials(match (key("--opc", &self.opc)?, key("--op", &self.op)?) {
+        let credentials = match (key("--opc", &self.opc)?, key("--op", &self.op)?) {
             (Some(opc), _) => Credentials::milenage(k, opc),
             (_, Some(op)) => Credentials::from_op(k, &op),
             _ => Credentials { k, algorithm: Algorithm::Xor },
-        }))
+        };
+        Ok(Keyring::new([Sim::new(credentials, None)]))
     }
+}
+
+fn subscribers(path: &Path) -> anyhow::Result<Keyring> {
+    let text = crate::text::read(path, LARGEST_FILE)?;
+    let entries = Format::of(&text).read(&text, &Apn::default(), &mut Losses::new())?;
+    anyhow::ensure!(!entries.is_empty(), "it has no subscriber");
+    Ok(Keyring::new(entries.into_iter().map(|it| Sim::new(it.credentials, Some(it.imsi)))))
 }

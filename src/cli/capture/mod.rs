@@ -19,17 +19,25 @@ use crate::text::{self, Printable};
 fn open(path: &Path) -> Result<Input, Failure> {
     let reader: Box<dyn Read> = match path.to_str() {
         Some("-") => Box::new(io::stdin()),
-        _ => Box::new(std::fs::File::open(path).with_context(|| cannot_read(path)).map_err(Failure::Input)?),
+        _ => Box::new(
+            std::fs::File::open(path).with_context(|| cannot_read(path)).map_err(Failure::Input)?,
+        ),
     };
     let mut input = Input::new(reader);
     match input.peek(1).is_empty() {
-        true => Err(unreadable(path, input.take_error().map_or(anyhow!("it is empty"), Into::into))),
+        true => {
+            Err(unreadable(path, input.take_error().map_or(anyhow!("it is empty"), Into::into)))
+        }
         false => Ok(input),
     }
 }
 
 fn name(path: &Path) -> String {
-    if path == "-" { "standard input".into() } else { Printable(&path.to_string_lossy()).to_string() }
+    if path == "-" {
+        "standard input".into()
+    } else {
+        Printable(&path.to_string_lossy()).to_string()
+    }
 }
 
 fn cannot_read(path: &Path) -> String {
@@ -74,7 +82,9 @@ impl Faults {
     }
 }
 
-fn warn_of_keys(Tally { challenges_opened, challenges_refused, first_refused, wrong_macs, .. }: Tally) {
+fn warn_of_keys(
+    Tally { challenges_opened, challenges_refused, first_refused, wrong_macs, .. }: Tally,
+) {
     if challenges_refused > 0 {
         let all = challenges_opened + challenges_refused;
         warn(format_args!(

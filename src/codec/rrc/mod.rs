@@ -12,7 +12,7 @@ mod skipped;
 #[cfg(test)]
 mod tests;
 
-pub use paging::{CnDomain, Paging, PagingRecord};
+pub use paging::{Paging, PagingRecord};
 
 use self::schema::{Decoder, Type};
 use super::Error;

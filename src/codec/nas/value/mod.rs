@@ -12,7 +12,7 @@ mod timer;
 use bytes::Bytes;
 
 pub use self::area::{Lai, TaiList};
-pub use self::identity::{EpsIdentity, Imei, Imeisv, MobileIdentity};
+pub use self::identity::{EpsIdentity, Imeisv, MobileIdentity};
 pub use self::name::NetworkName;
 pub use self::pco::{Pco, PcoId, PcoItem};
 pub use self::procedure::*;
