@@ -34,6 +34,8 @@ mod capture;
 
 mod net;
 
+mod scenario;
+
 mod cli;
 
 #[cfg(feature = "fuzzing")]

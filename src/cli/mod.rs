@@ -1,6 +1,16 @@
 //! The command line.
 
 mod capture;
+mod config;
+mod ctl;
+mod demo;
+mod key;
+mod logging;
+mod output;
+mod serve;
+mod state;
+mod subscriber;
+
 use std::ffi::OsString;
 use std::process::ExitCode;
 
@@ -29,6 +39,35 @@ enum Command {
     /// Say what a capture of your network gives away to an eavesdropper
     #[command(after_help = "Example:\n  incog audit s1.pcapng --html report.html --fail-on high")]
     Audit(capture::audit::Args),
+    /// Show what an eavesdropper hears under plain LTE, and under a privacy scheme
+    #[command(
+        after_help = "Examples:\n  incog demo\n  incog demo --scheme ecies --tmsi keyed --pcap demo.pcapng"
+    )]
+    Demo(demo::Args),
+    /// Run the MME, the HSS and a gateway in one process
+    #[command(
+        after_help = "Examples:\n  sudo incog core --state lab\n  incog core --state lab --no-tun --s1 192.0.2.1 --plmn 999/70 --tac 1"
+    )]
+    Core(serve::MmeArgs),
+    /// Run the MME, with the HSS elsewhere
+    #[command(after_help = "Example:\n  sudo incog mme --hss 127.0.0.8")]
+    Mme(serve::MmeArgs),
+    /// Run the HSS
+    #[command(after_help = "Example:\n  incog hss --state lab")]
+    Hss(serve::HssArgs),
+    /// Add, change and look at subscribers
+    #[command(
+        after_help = "Examples:\n  incog subscriber add --state lab --imsi 001010123456789 --k HEX --opc HEX\n  incog subscriber sim --state lab 001010123456789"
+    )]
+    Subscriber(subscriber::Args),
+    /// Make, list and retire the home network's keys for ecies
+    #[command(after_help = "Example:\n  incog key new --state lab --profile 6")]
+    Key(key::Args),
+    /// Look into a running MME, and give it orders
+    #[command(
+        after_help = "Examples:\n  incog ctl --state lab ues\n  incog ctl --state lab page 001010123456789"
+    )]
+    Ctl(ctl::Args),
 }
 
 /// Why a command did not succeed. It decides the exit status.
@@ -83,5 +122,12 @@ fn dispatch(command: Command) -> Outcome {
         Command::Decode(args) => capture::decode::run(args),
         Command::Encode(args) => capture::encode::run(args),
         Command::Audit(args) => capture::audit::run(args),
+        Command::Demo(args) => demo::run(args),
+        Command::Core(args) => serve::core(args),
+        Command::Mme(args) => serve::mme(args),
+        Command::Hss(args) => serve::hss(args),
+        Command::Subscriber(args) => subscriber::run(args),
+        Command::Key(args) => key::run(args),
+        Command::Ctl(args) => ctl::run(args),
     }
 }

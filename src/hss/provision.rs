@@ -3,7 +3,7 @@
 use super::aliases::{Aliases, release_dropped};
 use super::{Profile, Records, StoreError, Subscriber};
 use crate::crypto::ecies;
-use crate::ident::{Imsi, Sqn};
+use crate::ident::{Imsi, Sqn, TmsiPolicy};
 use crate::privacy::scheme::dmsi::Minting;
 use crate::privacy::scheme::ecies::{HomeKey, KeyId};
 use crate::privacy::scheme::{Alias, Choice, Home, Scheme};
@@ -22,6 +22,11 @@ pub enum Error {
          and write what `incog subscriber sim` then prints to the SIM"
     )]
     LockOut { from: Scheme, to: Scheme },
+    #[error(
+        "the UE follows {from}, and could not be paged under {to}: give --new-sim, and set it up \
+         with what `incog subscriber sim` then prints"
+    )]
+    Policy { from: TmsiPolicy, to: TmsiPolicy },
     #[error("there is no home key {}", .0.0)]
     UnknownKey(KeyId),
     #[error("all 255 home key ids are in use: retire a key")]
@@ -132,6 +137,15 @@ impl Provisioner<'_> {
         release_dropped(self.records, self.now, &old.aliases(), &new)?;
         subscriber.scheme = new;
         Ok(())
+    }
+
+    /// Refuses a policy that the UE in the field would not follow.
+    pub fn check_policy(&self, subscriber: &Subscriber, to: TmsiPolicy) -> Result<(), Error> {
+        let from = subscriber.profile.policy;
+        let ordinary = |policy| matches!(policy, TmsiPolicy::Static | TmsiPolicy::Rotate);
+        (from == to || ordinary(from) && ordinary(to))
+            .then_some(())
+            .ok_or(Error::Policy { from, to })
     }
 
     /// Its pseudonyms rest, and stay in the history, for as long as any others.

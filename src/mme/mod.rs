@@ -153,6 +153,12 @@ impl Mme {
         self.outputs.pop_front()
     }
 
+    /// For a test that needs ranges to be neighbours, or to run out.
+    #[cfg(test)]
+    pub fn shrink_idm_pool(&mut self, pool: idm::Pool<UeId>) {
+        self.m_tmsis = Directory::new(pool);
+    }
+
     fn send(&mut self, to: Association, stream: u16, pdu: impl Into<Pdu>) {
         let pdu = pdu.into();
         match pdu.encode() {

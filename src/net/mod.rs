@@ -1,7 +1,14 @@
 //! Sockets, devices, and the tasks that drive the state machines.
 
 pub mod clock;
+pub mod control;
+pub mod core;
 pub mod diameter;
+pub mod hss;
+pub mod mme;
+pub mod ran;
 pub mod sctp;
 mod socket;
+pub mod tap;
 pub mod tun;
+pub mod user_plane;

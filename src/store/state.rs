@@ -34,6 +34,11 @@ impl StateDir {
         self.0.join("control.sock")
     }
 
+    /// An MME's directory has none where its HSS is elsewhere.
+    pub fn has_store(&self) -> bool {
+        self.database().exists()
+    }
+
     pub fn store(&self) -> Result<Store, StoreError> {
         Store::sqlite(&self.database())
     }

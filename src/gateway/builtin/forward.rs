@@ -61,6 +61,16 @@ impl Gateway {
         }
     }
 
+    /// Pings a UE from the gateway's own address. False if it has no IPv4 address.
+    pub fn ping(&mut self, ue: UeId) -> bool {
+        let Some(address) = self.bearers(ue).find_map(|bearer| bearer.address.v4()) else {
+            return false;
+        };
+        let echo = ip::Echo { is_reply: false, body: &[0, 0, 0, 1] };
+        self.handle_downlink(&echo.encode(self.config.ipv4.addr().into(), address.into()));
+        true
+    }
+
     fn handle_uplink(&mut self, enb: IpAddr, teid: Teid, octets: &[u8]) {
         let ue = self.tunnels.get(&teid).and_then(|id| self.ues.get(id));
         let Some(bearer) = ue.and_then(|ue| ue.bearers.iter().find(|it| it.uplink == teid)) else {

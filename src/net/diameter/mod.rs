@@ -3,6 +3,8 @@
 //! The task that owns the node passes each [`Event`] to [`Links::handle`], and calls
 //! [`Links::flush`] after it has used the node.
 
+mod inner;
+
 use std::collections::HashMap;
 use std::io;
 use std::net::SocketAddr;
@@ -16,6 +18,7 @@ use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::sync::{mpsc, oneshot};
 use tokio::task::JoinSet;
 
+pub use self::inner::{InnerEnd, inner_link};
 use super::sctp::kernel;
 use super::socket;
 use crate::codec::diameter::{Header, PPID};

@@ -14,7 +14,7 @@ use crate::sim::{EnbIndex, UeIndex};
 use crate::time::Time;
 
 /// A UERadioAccessCapabilityInformation with an empty list of capabilities (TS 36.331 10.2.2).
-const RADIO_CAPABILITY: &[u8] = &[0x00, 0x08, 0x00];
+const RADIO_CAPABILITY: &[u8] = &[0x00, 0x10, 0x00, 0x00];
 
 pub struct Context {
     pub(super) ue: UeIndex,

@@ -161,6 +161,17 @@ impl Ue {
         self.link.is_some()
     }
 
+    /// The identity that the MME knows it by.
+    pub fn attached_as(&self) -> Option<&SubscriberId> {
+        self.keys.user.as_ref()
+    }
+
+    /// Lets a test know the UE's next ephemeral key.
+    #[cfg(test)]
+    pub fn reseed(&mut self, rng: Rng) {
+        self.rng = rng;
+    }
+
     /// Loses its power, and with it its GUTI and keys. The next attach gives an identity.
     pub fn forget(&mut self) {
         self.leave();

@@ -1,0 +1,118 @@
+//! The keys of the configuration file. `docs/configuration.md` says what each does.
+
+use std::net::IpAddr;
+use std::path::PathBuf;
+
+use ipnet::{IpNet, Ipv4Net, Ipv6Net};
+use serde::Deserialize;
+
+use super::values::{Address, EnbNumber, Level, Many, Span, Text};
+use crate::diameter::{Endpoint, Host, Protocol};
+use crate::ident::{Eea, Eia, Plmn, Tac};
+use crate::net::sctp::Transport;
+use crate::privacy::tmsi::idm;
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct File {
+    pub state: Option<PathBuf>,
+    pub pcap: Option<PathBuf>,
+    pub log: Option<Level>,
+    pub log_identities: bool,
+
+    pub s1: Option<Address>,
+    pub transport: Option<Transport>,
+    pub udp_port: Option<u16>,
+    pub plmn: Option<Plmn>,
+    pub tac: Many<Tac>,
+    pub area_lists: Vec<Vec<Tac>>,
+    pub name: Option<String>,
+    pub network_name: Option<String>,
+    pub mme_group: Option<u16>,
+    pub mme_code: Option<u8>,
+    pub capacity: Option<u8>,
+    pub ciphering: Many<Eea>,
+    pub integrity: Many<Eia>,
+    pub unknown_subscriber_cause: Option<u8>,
+    pub pretend_combined_attach: bool,
+    pub max_unauthenticated: Option<usize>,
+    pub extended_paging: Many<EnbNumber>,
+    pub permanent_paging: Option<bool>,
+    pub paging_attempts: Option<u8>,
+    pub paging_occasions: Option<u16>,
+    pub idm_lengths: Option<idm::Lengths>,
+    pub timers: Timers,
+
+    pub no_tun: bool,
+    pub gateway: Gateway,
+
+    pub hss: Many<Endpoint>,
+    pub diameter: Diameter,
+    pub pseudonyms: Pseudonyms,
+}
+
+/// Declares a key for each of the MME's timers.
+macro_rules! timers {
+    ($($name:ident)*) => {
+        #[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize)]
+        #[serde(default, deny_unknown_fields)]
+        pub struct Timers {
+            $($name: Option<Text<Span>>,)*
+        }
+
+        impl Timers {
+            pub fn durations(&self) -> crate::mme::Durations {
+                let default = crate::mme::Durations::default();
+                crate::mme::Durations { $($name: self.$name.map_or(default.$name, |it| it.0.0),)* }
+            }
+        }
+    };
+}
+
+timers!(t3346 t3412 t3413 t3422 t3450 t3460 t3470 t3485 t3489 t3495 implicit_detach purge enb);
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Gateway {
+    pub gtpu: Option<Address>,
+    pub device: Option<String>,
+    pub ipv4: Option<Text<Ipv4Net>>,
+    pub ipv6: Option<Text<Ipv6Net>>,
+    pub dns: Option<Many<IpAddr>>,
+    pub mtu: Option<u16>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Diameter {
+    pub host: Option<Host>,
+    pub realm: Option<Host>,
+    pub listen: Many<Address>,
+    pub protocol: Protocol,
+    pub peers: Vec<Peer>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Peer {
+    pub host: Option<Host>,
+    pub dial: Option<Endpoint>,
+    pub from: Many<IpNet>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Pseudonyms {
+    pub retention: Option<Text<Span>>,
+    pub false_updates: Option<u32>,
+    pub suspension: Option<Text<Span>>,
+}
+
+impl File {
+    pub fn parse(text: &str) -> anyhow::Result<Self> {
+        // A file with nothing but comments is YAML's null.
+        let file: Option<Self> = serde_norway::from_str(text)
+            .map_err(|error| anyhow::anyhow!("{}", crate::text::Printable(&error.to_string())))?;
+        Ok(file.unwrap_or_default())
+    }
+}

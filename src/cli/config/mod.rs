@@ -1,0 +1,111 @@
+//! The servers' configuration: a YAML file of our own, with flags laid over it.
+
+mod file;
+mod settings;
+mod values;
+
+#[cfg(test)]
+mod tests;
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Context;
+
+pub use self::file::File;
+pub use self::values::{Address, Level};
+use crate::diameter::Endpoint;
+use crate::ident::{Plmn, Tac};
+use crate::net::sctp::Transport;
+
+const LARGEST_FILE: u64 = 1 << 20;
+
+/// The flags of every server.
+#[derive(clap::Args)]
+pub struct CommonFlags {
+    /// A YAML file with any of these settings, and more. Flags take precedence
+    #[arg(short, long, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// The directory of the database and the control socket. It is made on first use
+    #[arg(long, value_name = "DIR")]
+    state: Option<PathBuf>,
+    /// Record the signalling for Wireshark. The file holds session keys
+    #[arg(long, value_name = "FILE")]
+    pcap: Option<PathBuf>,
+    /// How much to log: error, warn, info, debug or trace [default: info]
+    #[arg(long, value_name = "LEVEL")]
+    log: Option<Level>,
+    /// Check the settings and exit
+    #[arg(long)]
+    pub check: bool,
+}
+
+/// The flags of a server with an MME.
+#[derive(clap::Args)]
+pub struct MmeFlags {
+    /// Where eNBs connect, with a port if it is not 36412 [default: 127.0.1.100]
+    #[arg(long, value_name = "ADDRESS")]
+    s1: Option<Address>,
+    /// What carries S1: auto, sctp, udp or raw. auto takes the kernel's SCTP where there is one,
+    /// and otherwise UDP and, if permitted, raw IP [default: auto]
+    #[arg(long)]
+    transport: Option<Transport>,
+    /// The network's MCC and MNC [default: 001/01]
+    #[arg(long)]
+    plmn: Option<Plmn>,
+    /// The tracking area codes to serve, separated by commas [default: 7]
+    #[arg(long, value_delimiter = ',')]
+    tac: Vec<Tac>,
+    /// An outside HSS, reached by SCTP or else TCP. Give it again for one to fail over to
+    #[arg(long, value_name = "ADDRESS")]
+    hss: Vec<Endpoint>,
+    /// Run without a TUN device. UEs can then reach only the gateway and each other
+    #[arg(long)]
+    no_tun: bool,
+    /// The ids of the eNBs that understand extended paging, separated by commas
+    #[arg(long, value_name = "ENB", value_delimiter = ',')]
+    extended_paging: Vec<values::EnbNumber>,
+    /// Show in the log the IMSI or pseudonym that each UE presents
+    #[arg(long)]
+    log_identities: bool,
+}
+
+impl CommonFlags {
+    pub fn load(&self) -> anyhow::Result<File> {
+        let mut file = match &self.config {
+            Some(path) => read(path).with_context(|| path.display().to_string())?,
+            None => File::default(),
+        };
+        file.state = self.state.clone().or(file.state);
+        file.pcap = self.pcap.clone().or(file.pcap);
+        file.log = self.log.or(file.log);
+        Ok(file)
+    }
+}
+
+impl MmeFlags {
+    pub fn apply(self, file: &mut File) {
+        file.s1 = self.s1.or(file.s1);
+        file.transport = self.transport.or(file.transport);
+        file.plmn = self.plmn.or(file.plmn);
+        if !self.tac.is_empty() {
+            (file.tac.0, file.area_lists) = (self.tac, Vec::new());
+        }
+        if !self.hss.is_empty() {
+            file.hss.0 = self.hss;
+        }
+        if !self.extended_paging.is_empty() {
+            file.extended_paging.0 = self.extended_paging;
+        }
+        file.no_tun |= self.no_tun;
+        file.log_identities |= self.log_identities;
+    }
+}
+
+fn read(path: &Path) -> anyhow::Result<File> {
+    let mut file = File::parse(&crate::text::read(path, LARGEST_FILE)?)?;
+    // So that the file means the same from wherever the server is started.
+    for relative in [&mut file.state, &mut file.pcap].into_iter().flatten() {
+        *relative = path.parent().unwrap_or(Path::new("")).join(&*relative);
+    }
+    Ok(file)
+}

@@ -1,0 +1,246 @@
+//! From the keys that were given to all that a server needs, or to what is wrong with them.
+
+use std::net::SocketAddr;
+
+use anyhow::{Context, Result, bail, ensure};
+use ipnet::{Ipv4Net, Ipv6Net};
+
+use super::File;
+use super::values::{Address, Many};
+use crate::codec::nas::{EmmCause, TaiList};
+use crate::codec::{diameter as wire, gtp, s1ap};
+use crate::diameter::{self, Identity, PeerConfig, Protocol, Role};
+use crate::gateway::builtin;
+use crate::ident::{Gummei, MmeCode, MmeGroup, Plmn, Tai};
+use crate::net::sctp::{self, Transport};
+use crate::net::{self, core};
+use crate::{hss, mme};
+
+/// Where srsENB's example configuration looks for its MME.
+const S1: [u8; 4] = [127, 0, 1, 100];
+/// Where Open5GS has its HSS.
+const HSS: [u8; 4] = [127, 0, 0, 8];
+
+impl File {
+    /// Whether the MME is told of an HSS, and so has none in its process.
+    pub fn names_hss(&self) -> bool {
+        !self.hss.0.is_empty() || !self.diameter.peers.is_empty()
+    }
+
+    /// `inner_hss` says that the HSS is in the same process.
+    pub fn mme_settings(&self, inner_hss: bool) -> Result<net::mme::Settings> {
+        let address = self.s1.unwrap_or(S1.into()).or_port(s1ap::PORT);
+        let mut s1 =
+            sctp::Config::new(self.transport.unwrap_or(Transport::Auto), address, s1ap::PPID);
+        s1.udp_port = self.udp_port.unwrap_or(s1.udp_port);
+
+        let dial = |endpoint| PeerConfig { endpoint: Some(endpoint), ..PeerConfig::default() };
+        let mut peers: Vec<_> = self.hss.0.iter().cloned().map(dial).chain(self.peers()?).collect();
+        if peers.is_empty() {
+            peers.push(dial(Address::from(HSS).or_port(wire::PORT).into()));
+        }
+        ensure!(
+            !inner_hss || self.diameter.listen.0.is_empty(),
+            "diameter.listen: the HSS of `incog core` takes no other MME; run `incog hss` for that"
+        );
+        Ok(net::mme::Settings {
+            mme: self.mme()?,
+            s1,
+            diameter: if inner_hss {
+                core::inner_node(Role::Mme)
+            } else {
+                self.node(Role::Mme, peers)
+            },
+            listen: self.listen(&[]),
+            gateway: self.gateway(address)?,
+            device: (!self.no_tun).then(|| self.gateway.device.clone().unwrap_or("incog0".into())),
+        })
+    }
+
+    pub fn hss_settings(&self) -> Result<net::hss::Settings> {
+        let (listen, mut peers) = (self.listen(&[HSS.into()]), self.peers()?);
+        if peers.is_empty() {
+            ensure!(
+                listen.iter().all(|(address, _)| address.ip().is_loopback()),
+                "diameter.peers: an HSS that listens beyond loopback must list the MMEs that it serves"
+            );
+            peers.push(PeerConfig::default());
+        }
+        Ok(net::hss::Settings {
+            hss: self.hss_config()?,
+            diameter: self.node(Role::Hss, peers),
+            listen,
+        })
+    }
+
+    pub fn hss_config(&self) -> Result<hss::Config> {
+        let (default, given) = (hss::Config::default(), &self.pseudonyms);
+        let config = hss::Config {
+            retention: given.retention.map_or(default.retention, |it| it.0.0),
+            false_updates: given.false_updates.unwrap_or(default.false_updates),
+            suspension: given.suspension.map_or(default.suspension, |it| it.0.0),
+        };
+        ensure!(
+            config.retention >= hss::Config::SHORTEST_RETENTION,
+            "pseudonyms.retention: at least 1h"
+        );
+        ensure!(config.false_updates > 0, "pseudonyms.false_updates: at least 1");
+        Ok(config)
+    }
+
+    fn mme(&self) -> Result<mme::Config> {
+        let default = mme::Config::default();
+        let plmn = self.plmn.unwrap_or(default.gummei.plmn);
+        let config = mme::Config {
+            name: self.name.clone().unwrap_or(default.name),
+            gummei: Gummei {
+                plmn,
+                group: self.mme_group.map_or(default.gummei.group, MmeGroup),
+                code: self.mme_code.map_or(default.gummei.code, MmeCode),
+            },
+            capacity: self.capacity.unwrap_or(default.capacity),
+            areas: self.areas(plmn, &default.areas)?,
+            ciphering: or_default(&self.ciphering, &default.ciphering),
+            integrity: or_default(&self.integrity, &default.integrity),
+            network_name: self.network_name.clone(),
+            unknown_subscriber: self
+                .unknown_subscriber_cause
+                .map_or(default.unknown_subscriber, EmmCause),
+            pretend_combined_attach: self.pretend_combined_attach,
+            extended_paging: self.extended_paging.0.iter().map(|enb| enb.0).collect(),
+            permanent_paging: self.permanent_paging.unwrap_or(default.permanent_paging),
+            paging_occasions: self.paging_occasions.unwrap_or(default.paging_occasions),
+            paging_attempts: self.paging_attempts.unwrap_or(default.paging_attempts),
+            idm_lengths: self.idm_lengths.clone().unwrap_or(default.idm_lengths),
+            log_identities: self.log_identities,
+            max_unauthenticated: self.max_unauthenticated.unwrap_or(default.max_unauthenticated),
+            timers: self.timers.durations(),
+        };
+        // srsENB fails the whole of S1 Setup over a name that is empty or not a PrintableString.
+        let printable = |it: char| it.is_ascii_alphanumeric() || " '()+,-./:=?".contains(it);
+        ensure!(
+            (1..=s1ap::Name::LONGEST).contains(&config.name.len())
+                && config.name.chars().all(printable),
+            "name: 1 to 150 letters, digits, spaces and '()+,-./:=?"
+        );
+        ensure!(
+            config
+                .network_name
+                .as_ref()
+                .is_none_or(|name| (1..=32).contains(&name.chars().count())),
+            "network_name: 1 to 32 characters"
+        );
+        ensure!(
+            config.unknown_subscriber.name().is_some(),
+            "unknown_subscriber_cause: not an EMM cause"
+        );
+        ensure!((1..=8).contains(&config.paging_attempts), "paging_attempts: 1 to 8");
+        ensure!(
+            config.paging_occasions.is_power_of_two() && config.paging_occasions <= 1024,
+            "paging_occasions: a power of two, up to 1024"
+        );
+        ensure!(config.max_unauthenticated > 0, "max_unauthenticated: at least 1");
+        ensure!(config.timers.t3412.as_secs() >= 2, "timers.t3412: at least 2s");
+        Ok(config)
+    }
+
+    /// Each of `area_lists`, and a list of its own for any other TAC.
+    fn areas(&self, plmn: Plmn, default: &[Vec<Tai>]) -> Result<Vec<Vec<Tai>>> {
+        let mut lists = self.area_lists.clone();
+        let mut seen = std::collections::BTreeSet::new();
+        for list in &lists {
+            ensure!(
+                (1..=TaiList::LONGEST).contains(&list.len()),
+                "area_lists: a list has 1 to 16 TACs"
+            );
+            if let Some(twice) = list.iter().find(|&&tac| !seen.insert(tac)) {
+                bail!("area_lists: TAC {twice} is there twice");
+            }
+        }
+        lists.extend(self.tac.0.iter().filter(|&&tac| seen.insert(tac)).map(|&tac| vec![tac]));
+        if lists.is_empty() {
+            lists.push(default.concat().iter().map(|tai| tai.tac).collect());
+        }
+        Ok(lists
+            .into_iter()
+            .map(|list| list.into_iter().map(|tac| Tai { plmn, tac }).collect())
+            .collect())
+    }
+
+    fn gateway(&self, s1: SocketAddr) -> Result<builtin::Config> {
+        let (default, given) = (builtin::Config::new(s1.ip()), &self.gateway);
+        let config = builtin::Config {
+            gtpu: given.gtpu.map_or(default.gtpu, |address| address.or_port(gtp::u::PORT)),
+            ipv4: given
+                .ipv4
+                .map_or(Ok(default.ipv4), |it| ipv4_pool(it.0))
+                .context("gateway.ipv4")?,
+            ipv6: given.ipv6.map(|it| ipv6_pool(it.0)).transpose().context("gateway.ipv6")?,
+            dns: given.dns.clone().map_or(default.dns, |it| it.0),
+            mtu: given.mtu.unwrap_or(default.mtu),
+            ..default
+        };
+        ensure!(
+            !config.gtpu.ip().is_unspecified(),
+            "eNBs must be told where to send user data, and {} is no address: give --s1 or \
+             gateway.gtpu one that they can reach",
+            config.gtpu.ip()
+        );
+        ensure!((1280..=9000).contains(&config.mtu), "gateway.mtu: 1280 to 9000");
+        ensure!(config.dns.len() <= 4, "gateway.dns: at most 4 servers");
+        Ok(config)
+    }
+
+    fn node(&self, role: Role, peers: Vec<PeerConfig>) -> diameter::Config {
+        let (default, given) = (core::default_identity(role), &self.diameter);
+        let realm =
+            given.realm.clone().or_else(|| given.host.as_ref()?.domain()).unwrap_or(default.realm);
+        diameter::Config::new(
+            role,
+            Identity { host: given.host.clone().unwrap_or(default.host), realm },
+            peers,
+        )
+    }
+
+    fn peers(&self) -> Result<Vec<PeerConfig>> {
+        let peer = |it: &super::file::Peer| {
+            let peer = PeerConfig {
+                host: it.host.clone(),
+                endpoint: it.dial.clone(),
+                networks: it.from.0.clone(),
+            };
+            ensure!(
+                peer != PeerConfig::default(),
+                "diameter.peers: a peer needs host, dial or from"
+            );
+            Ok(peer)
+        };
+        self.diameter.peers.iter().map(peer).collect()
+    }
+
+    fn listen(&self, default: &[Address]) -> Vec<(SocketAddr, Protocol)> {
+        let addresses = or_default(&self.diameter.listen, default).into_iter();
+        addresses.map(|address| (address.or_port(wire::PORT), self.diameter.protocol)).collect()
+    }
+}
+
+fn or_default<T: Clone>(given: &Many<T>, default: &[T]) -> Vec<T> {
+    if given.0.is_empty() { default.to_vec() } else { given.0.clone() }
+}
+
+/// Given a network alone, the gateway takes its first address.
+fn ipv4_pool(net: Ipv4Net) -> Result<Ipv4Net> {
+    ensure!((8..=30).contains(&net.prefix_len()), "the prefix length is 8 to 30");
+    ensure!(net.addr() != net.broadcast(), "the gateway cannot have the broadcast address");
+    let own = net.addr().to_bits().max(net.network().to_bits() + 1);
+    Ok(Ipv4Net::new(own.into(), net.prefix_len())?)
+}
+
+fn ipv6_pool(net: Ipv6Net) -> Result<Ipv6Net> {
+    ensure!(
+        (32..=62).contains(&net.prefix_len()),
+        "each UE gets a /64, so the prefix length is 32 to 62"
+    );
+    let own = net.addr().to_bits().max(net.network().to_bits() + 1);
+    Ok(Ipv6Net::new(own.into(), net.prefix_len())?)
+}

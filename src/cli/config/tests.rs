@@ -1,0 +1,71 @@
+use std::time::Duration;
+
+use super::File;
+use crate::ident::{Eea, Tac};
+use crate::net::mme::Settings;
+
+fn settings(text: &str) -> Result<Settings, String> {
+    let settings =
+        File::parse(text).and_then(|file| file.hss_settings().and(file.mme_settings(false)));
+    settings.map_err(|error| format!("{error:#}"))
+}
+
+#[test]
+fn the_defaults_are_what_srsenb_expects() {
+    for empty in ["", "# nothing\n"] {
+        let Settings { s1, mme, gateway, .. } = settings(empty).unwrap();
+        assert_eq!(s1.address.to_string(), "127.0.1.100:36412");
+        assert_eq!(gateway.gtpu.to_string(), "127.0.1.100:2152");
+        assert_eq!(mme.areas[0][0].to_string(), "001/01 TAC 7 (0x0007)");
+    }
+}
+
+#[test]
+fn values_are_read_as_people_write_them() {
+    let Settings { mme, gateway, .. } = settings(
+        "plmn: 00101\ntac: [0x0010, 2, 3]\narea_lists: [[1, 2]]\nciphering: eea1\n\
+         extended_paging: 0x19b\ntimers: {t3412: 2h}\ngateway: {ipv4: 10.9.0.0/24, dns: 10.9.0.1}",
+    )
+    .unwrap();
+    let tacs: Vec<Vec<_>> =
+        mme.areas.iter().map(|list| list.iter().map(|it| it.tac).collect()).collect();
+    assert_eq!(tacs, [vec![Tac(1), Tac(2)], vec![Tac(16)], vec![Tac(3)]]);
+    assert_eq!((mme.ciphering, mme.extended_paging), (vec![Eea::Eea1], vec![411]));
+    assert_eq!(
+        (mme.gummei.plmn.to_string(), mme.timers.t3412),
+        ("001/01".into(), Duration::from_hours(2))
+    );
+    assert_eq!(gateway.ipv4.to_string(), "10.9.0.1/24");
+}
+
+#[test]
+fn a_mistake_names_its_key() {
+    for (text, expected) in [
+        ("tac: 7\ntacs: 8", "unknown field `tacs`"),
+        (
+            "\nplmn: 1/1",
+            "plmn: a PLMN is a 3-digit MCC and a 2- or 3-digit MNC, such as 001/01 at line 2",
+        ),
+        ("tac: 70000", "tac: a TAC is a number from 0 to 65535"),
+        ("timers: {t3450: 6}", "timers.t3450: expected a time with its unit"),
+        ("integrity: [EIA0]", "integrity[0]: expected one of: EIA1 EIA2 EIA3"),
+        ("area_lists: [[1], [1, 2]]", "TAC 1 is there twice"),
+        ("idm_lengths: [1000, 2000]", "at most 1.5 times the shortest"),
+        ("name: ''", "name: 1 to 150"),
+        ("s1: 0.0.0.0", "give --s1 or gateway.gtpu"),
+        ("gateway: {ipv6: 'fd00::/64'}", "gateway.ipv6: each UE gets a /64"),
+        ("diameter: {listen: 0.0.0.0}", "must list the MMEs"),
+    ] {
+        let error = settings(text).unwrap_err();
+        assert!(error.contains(expected), "{text}: {error}");
+    }
+}
+
+#[test]
+fn the_lab_configuration_and_the_manuals_example_are_valid() {
+    let read = |path| std::fs::read_to_string(crate::testing::project(path)).unwrap();
+    settings(&read("interop/incog.yaml")).unwrap();
+    let manual = read("docs/configuration.md");
+    let example = manual.split("```yaml\n").nth(1).and_then(|rest| rest.split("```").next());
+    settings(example.unwrap()).unwrap();
+}

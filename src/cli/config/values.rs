@@ -1,0 +1,136 @@
+//! Values as people write them in a file or a flag.
+
+use std::fmt::{self, Display};
+use std::marker::PhantomData;
+use std::net::{IpAddr, SocketAddr};
+use std::str::FromStr;
+use std::time::Duration;
+
+use serde::de::{self, Deserialize, Deserializer, Visitor};
+
+use crate::ident::{Invalid, keywords};
+
+keywords! {
+    Level {
+        Error => "error",
+        Warn => "warn",
+        Info => "info",
+        Debug => "debug",
+        Trace => "trace",
+    }
+}
+
+/// An IP address, with or without a port.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Address(IpAddr, Option<u16>);
+
+impl Address {
+    pub fn or_port(self, default: u16) -> SocketAddr {
+        SocketAddr::new(self.0, self.1.unwrap_or(default))
+    }
+}
+
+impl From<[u8; 4]> for Address {
+    fn from(octets: [u8; 4]) -> Self {
+        Self(octets.into(), None)
+    }
+}
+
+impl FromStr for Address {
+    type Err = Invalid;
+
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        let with_port = text.parse().map(|it: SocketAddr| Self(it.ip(), Some(it.port())));
+        let either = with_port.or_else(|_| text.parse().map(|ip| Self(ip, None)));
+        either.or(Err(Invalid("expected an IP address, such as 127.0.1.100 or 127.0.1.100:36412")))
+    }
+}
+
+/// An eNB's id, in decimal or after `0x`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct EnbNumber(pub u32);
+
+impl FromStr for EnbNumber {
+    type Err = Invalid;
+
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        let number = text
+            .strip_prefix("0x")
+            .map_or_else(|| text.parse(), |hex| u32::from_str_radix(hex, 16));
+        number.map(Self).or(Err(Invalid("an eNB id is a number, such as 411 or 0x19b")))
+    }
+}
+
+/// A length of time with its unit.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Span(pub Duration);
+
+impl FromStr for Span {
+    type Err = Invalid;
+
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        let sensible = |it: &Duration| !it.is_zero() && it.as_secs() < 100 * 365 * 86_400;
+        let duration = humantime::parse_duration(text).ok().filter(sensible);
+        duration
+            .map(Self)
+            .ok_or(Invalid("expected a time with its unit, such as 500ms, 6s, 54m or 30d"))
+    }
+}
+
+/// A value that is read from the text of its scalar, whatever YAML would take that for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Text<T>(pub T);
+
+/// One value, or a list of them.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Many<T>(pub Vec<T>);
+
+impl<T> Default for Many<T> {
+    fn default() -> Self {
+        Self(Vec::new())
+    }
+}
+
+/// Fails within the reading of a value, which lets the error name its key and line.
+struct Values<T>(PhantomData<T>);
+
+impl<'de, T: FromStr<Err: Display>> Visitor<'de> for Values<T> {
+    type Value = Vec<T>;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a value")
+    }
+
+    fn visit_str<E: de::Error>(self, text: &str) -> Result<Vec<T>, E> {
+        Ok(vec![text.trim().parse().map_err(E::custom)?])
+    }
+
+    fn visit_u64<E: de::Error>(self, number: u64) -> Result<Vec<T>, E> {
+        self.visit_str(&number.to_string())
+    }
+
+    fn visit_seq<A: de::SeqAccess<'de>>(self, mut list: A) -> Result<Vec<T>, A::Error> {
+        std::iter::from_fn(|| list.next_element().transpose())
+            .map(|it| it.map(|Text(it)| it))
+            .collect()
+    }
+}
+
+impl<'de, T: FromStr<Err: Display>> Deserialize<'de> for Text<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let value = deserializer.deserialize_str(Values(PhantomData))?.pop();
+        value.map(Self).ok_or_else(|| de::Error::custom("expected a value"))
+    }
+}
+
+impl<'de, T: FromStr<Err: Display>> Deserialize<'de> for Many<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(Values(PhantomData)).map(Self)
+    }
+}
+
+impl<'de> Deserialize<'de> for Address {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Text::deserialize(deserializer).map(|Text(address)| address)
+    }
+}

@@ -1,0 +1,197 @@
+//! `incog ctl`: orders for a running MME.
+
+use std::io::ErrorKind;
+
+use anyhow::anyhow;
+use ipnet::IpNet;
+
+use super::state::StateFlag;
+use super::{Failure, Outcome, output};
+use crate::codec::ip;
+use crate::hss::StoreError;
+use crate::ident::{Ambr, BearerQos, Gbr, Qci, SubscriberId, keywords};
+use crate::mme::{EnbStatus, UeStatus};
+use crate::net::control::{Action, Order, Reply, socket};
+use crate::store::StateDir;
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    state: StateFlag,
+    /// Print lists as JSON
+    #[arg(long, global = true)]
+    json: bool,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    /// List the eNBs
+    Enbs,
+    /// List the UEs, each by the identity that it attached with
+    Ues,
+    /// Page an idle UE
+    Page {
+        #[command(flatten)]
+        ue: Ue,
+        /// By the identity that it attached with, which makes it attach again
+        #[arg(long)]
+        permanent: bool,
+    },
+    /// Detach a UE
+    Detach {
+        #[command(flatten)]
+        ue: Ue,
+        /// Tell it to attach again
+        #[arg(long)]
+        reattach: bool,
+    },
+    /// Authenticate a connected UE again
+    Authenticate(Ue),
+    /// Send a UE one ping from the built-in gateway, which pages it if it is idle
+    Ping(Ue),
+    /// Give a UE a dedicated bearer, for its traffic with some hosts
+    AddBearer {
+        #[command(flatten)]
+        ue: Ue,
+        /// The hosts, such as 10.45.0.1/32
+        #[arg(long, value_name = "NETWORK")]
+        remote: IpNet,
+        /// Only this protocol: icmp, tcp or udp
+        #[arg(long)]
+        protocol: Option<Protocol>,
+        /// Only this port of theirs
+        #[arg(long)]
+        port: Option<u16>,
+        #[arg(long, default_value_t = 7)]
+        qci: u8,
+        /// The guaranteed bit rate each way, which QCIs 1 to 4 need
+        #[arg(long, value_name = "BITS_PER_SECOND", required_if_eq_any([("qci", "1"), ("qci", "2"), ("qci", "3"), ("qci", "4")]))]
+        gbr: Option<u64>,
+    },
+    /// Take a bearer from a UE
+    RemoveBearer {
+        #[command(flatten)]
+        ue: Ue,
+        /// As `ctl ues` shows it
+        ebi: u8,
+    },
+}
+
+#[derive(clap::Args)]
+struct Ue {
+    /// The subscriber's IMSI or, where the HSS is elsewhere, the identity that `ctl ues` shows
+    imsi: SubscriberId,
+}
+
+keywords! {
+    Protocol {
+        Icmp => "icmp",
+        Tcp => "tcp",
+        Udp => "udp",
+    }
+}
+
+pub fn run(args: Args) -> Outcome {
+    let state = args.state.existing()?;
+    let order = order(args.command, &state).map_err(Failure::run)?;
+    let reply = socket::call(&state.control_socket(), &order).map_err(|error| match error.kind() {
+        ErrorKind::NotFound | ErrorKind::ConnectionRefused => {
+            anyhow!("no MME is running on this state directory")
+        }
+        _ => anyhow!("cannot reach the MME: {error}"),
+    });
+    match reply.map_err(Failure::Run)? {
+        Reply::Enbs(enbs) if args.json => output::json(&enbs),
+        Reply::Enbs(enbs) => output::table(
+            ["ENB", "PLMN", "NAME", "ADDRESS", "TAC", "CONNECTIONS"],
+            enbs.into_iter().map(enb_row),
+        ),
+        Reply::Ues(mut ues) => {
+            ues.sort_unstable_by_key(|ue| ue.ue);
+            match args.json {
+                true => output::json(&ues),
+                false => output::table(
+                    ["UE", "IDENTITY", "STATE", "TMSI", "TAC", "SESSIONS"],
+                    ues.into_iter().map(ue_row),
+                ),
+            }
+        }
+        Reply::Started => Ok(()),
+        Reply::Refused(reason) => Err(Failure::Run(anyhow!(reason))),
+    }
+}
+
+fn order(command: Command, state: &StateDir) -> Result<Order, StoreError> {
+    let (ue, action) = match command {
+        Command::Enbs => return Ok(Order::Enbs),
+        Command::Ues => return Ok(Order::Ues),
+        Command::Page { ue, permanent } => (ue, Action::Page { permanent }),
+        Command::Detach { ue, reattach } => (ue, Action::Detach { reattach }),
+        Command::Authenticate(ue) => (ue, Action::Authenticate),
+        Command::Ping(ue) => (ue, Action::Ping),
+        Command::AddBearer { ue, remote, protocol, port, qci, gbr } => {
+            let rate = gbr.map(|rate| Ambr { uplink: rate, downlink: rate });
+            let gbr = rate.map(|rate| Gbr { maximum: rate, guaranteed: rate });
+            let protocol = protocol.map(|protocol| match protocol {
+                Protocol::Icmp if remote.addr().is_ipv6() => ip::ICMPV6,
+                Protocol::Icmp => ip::ICMP,
+                Protocol::Tcp => ip::TCP,
+                Protocol::Udp => ip::UDP,
+            });
+            (
+                ue,
+                Action::AddBearer {
+                    qos: BearerQos { qci: Qci(qci), gbr, ..BearerQos::default() },
+                    remote,
+                    protocol,
+                    port,
+                },
+            )
+        }
+        Command::RemoveBearer { ue, ebi } => (ue, Action::RemoveBearer { ebi }),
+    };
+    Ok(Order::Ue(attached_as(ue.imsi, state)?, action))
+}
+
+/// The MME must not learn the IMSI, so it is turned here into the identity that the MME knows.
+fn attached_as(given: SubscriberId, state: &StateDir) -> Result<SubscriberId, StoreError> {
+    let (&SubscriberId::Imsi(imsi), true) = (&given, state.has_store()) else { return Ok(given) };
+    match state.store()?.read(|records| records.subscriber(imsi))? {
+        Some(subscriber) => {
+            subscriber.serving.map(|it| it.user).ok_or(StoreError(NOT_ATTACHED.into()))
+        }
+        None => Ok(given),
+    }
+}
+
+const NOT_ATTACHED: &str = "this subscriber is not attached";
+
+fn enb_row(enb: EnbStatus) -> [String; 6] {
+    let tacs: Vec<_> = enb.tacs.iter().map(u16::to_string).collect();
+    [
+        format!("{:#x}", enb.id),
+        enb.plmn.to_string(),
+        enb.name.unwrap_or_default(),
+        enb.address.to_string(),
+        tacs.join(","),
+        enb.connections.to_string(),
+    ]
+}
+
+fn ue_row(ue: UeStatus) -> [String; 6] {
+    let sessions = ue.sessions.iter().map(|it| {
+        let addresses =
+            it.ipv4.map(|it| it.to_string()).into_iter().chain(it.ipv6.map(|it| it.to_string()));
+        format!("{} {} {:?}", it.apn, addresses.collect::<Vec<_>>().join(" "), it.bearers)
+    });
+    [
+        ue.ue.to_string(),
+        ue.identity.user_name(),
+        ue.state.to_string(),
+        ue.tmsi.to_string(),
+        ue.tac.to_string(),
+        sessions.collect::<Vec<_>>().join(", "),
+    ]
+}

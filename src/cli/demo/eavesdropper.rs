@@ -1,0 +1,56 @@
+//! Reads identifiers out of what is on the air, with no keys.
+
+use crate::codec::nas::{Emm, Envelope, EpsIdentity, MobileIdentity};
+use crate::codec::rrc;
+use crate::ident::{Direction, MTmsi, PagingId, SubscriberId};
+use crate::sim::radio::Uplink;
+use crate::sim::{Output, Overheard};
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Heard {
+    Subscriber(SubscriberId),
+    Temporary(MTmsi),
+}
+
+pub fn hear(output: &Output) -> Vec<Heard> {
+    match output {
+        Output::Broadcast(broadcast) => {
+            let records = rrc::Paging::decode(&broadcast.pcch).unwrap_or_default().records;
+            let named = records.into_iter().filter_map(|record| match record.id {
+                PagingId::STmsi(s_tmsi) => Some(Heard::Temporary(s_tmsi.m_tmsi)),
+                PagingId::Imsi(imsi) | PagingId::Pseudo(imsi) => {
+                    Some(Heard::Subscriber(imsi.into()))
+                }
+                PagingId::EImsi(_) => None,
+            });
+            named.collect()
+        }
+        Output::Overheard {
+            what: Overheard::Uplink(Uplink::Connect { s_tmsi, nas, .. }), ..
+        } => s_tmsi.map(|it| Heard::Temporary(it.m_tmsi)).into_iter().chain(in_nas(nas)).collect(),
+        Output::Overheard { what: Overheard::Uplink(Uplink::Nas(nas)), .. } => {
+            in_nas(nas).into_iter().collect()
+        }
+        _ => Vec::new(),
+    }
+}
+
+fn in_nas(octets: &[u8]) -> Option<Heard> {
+    let plain = match Envelope::decode(octets).ok()? {
+        Envelope::Plain(plain) => plain,
+        Envelope::Protected(protected) if !protected.header.is_ciphered() => protected.body,
+        _ => return None,
+    };
+    match Emm::decode(plain, Direction::Uplink).ok()? {
+        Emm::AttachRequest(request) => match request.identity {
+            EpsIdentity::Subscriber(id) => Some(Heard::Subscriber(id)),
+            EpsIdentity::Guti(guti) => Some(Heard::Temporary(guti.m_tmsi)),
+            EpsIdentity::Imei(_) => None,
+        },
+        Emm::IdentityResponse(response) => match response.identity {
+            MobileIdentity::Subscriber(id) => Some(Heard::Subscriber(id)),
+            _ => None,
+        },
+        _ => None,
+    }
+}

@@ -1,0 +1,49 @@
+//! `incog demo`: the same few UEs under plain LTE and under a scheme, as an eavesdropper hears them.
+
+mod eavesdropper;
+mod network;
+mod screen;
+
+use std::path::PathBuf;
+
+use super::config::Level;
+use super::{Failure, Outcome, logging, output};
+use crate::ident::TmsiPolicy;
+use crate::net::core::runtime;
+use crate::net::sctp::Transport;
+use crate::net::tap::Tap;
+use crate::privacy::scheme::Scheme;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// How the IMSI is hidden: imsi, kjgn, bvr, cmsi, dmsi or ecies
+    #[arg(long, default_value_t)]
+    scheme: Scheme,
+    /// How the M-TMSI is hidden: static, rotate, idm or keyed
+    #[arg(long, value_name = "POLICY", default_value_t)]
+    tmsi: TmsiPolicy,
+    /// Record the run under the scheme for Wireshark
+    #[arg(long, value_name = "FILE")]
+    pcap: Option<PathBuf>,
+    /// What carries S1: udp, or sctp where the kernel has it
+    #[arg(long, default_value = "udp")]
+    transport: Transport,
+    /// How much to log: error, warn, info, debug or trace
+    #[arg(long, value_name = "LEVEL", default_value = "error")]
+    log: Level,
+}
+
+pub fn run(args: Args) -> Outcome {
+    logging::start(args.log);
+    let tap =
+        args.pcap.as_deref().map_or(Ok(Tap::default()), Tap::create).map_err(Failure::input)?;
+    let both = async {
+        tokio::try_join!(
+            network::run(Scheme::Imsi, TmsiPolicy::Static, args.transport, Tap::default()),
+            network::run(args.scheme, args.tmsi, args.transport, tap),
+        )
+    };
+    let (plain, private) = runtime().map_err(Failure::run)?.block_on(both).map_err(Failure::Run)?;
+    let title = format!("{} with {}", args.scheme, args.tmsi);
+    output::print(|out| screen::draw(out, &plain, &private, &title))
+}

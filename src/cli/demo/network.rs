@@ -1,0 +1,177 @@
+//! One run of the demo: a core, an eNB and its UEs, on loopback sockets.
+
+use std::net::{Ipv4Addr, SocketAddr};
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow, bail};
+use rand::RngExt;
+
+use super::eavesdropper::{self, Heard};
+use crate::codec::s1ap;
+use crate::crypto::Credentials;
+use crate::diameter::Role;
+use crate::gateway::builtin;
+use crate::hss::provision::Provisioner;
+use crate::hss::{self, Profile};
+use crate::ident::{Imsi, Key, Plmn, TmsiPolicy};
+use crate::net::clock;
+use crate::net::control::{self, Action, Order, Reply};
+use crate::net::core::{InnerHss, inner_node};
+use crate::net::mme::{MmeTask, Settings};
+use crate::net::ran::RanTask;
+use crate::net::sctp::{self, Transport};
+use crate::net::tap::Tap;
+use crate::privacy::scheme::Scheme;
+use crate::sim::ue::{Procedure, Report};
+use crate::sim::{Output, Ran, UeIndex, Usim, enb, ue};
+use crate::store::Store;
+use crate::{mme, sim};
+
+const NAMES: [&str; 3] = ["A", "B", "C"];
+const SCRIPT: [Step; 5] = [Step::Attach, Step::Page, Step::Page, Step::Page, Step::Attach];
+const PATIENCE: Duration = Duration::from_secs(20);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Step {
+    /// From a cold start, with no GUTI.
+    Attach,
+    /// By a ping from the network, which the UE then answers.
+    Page,
+}
+
+/// What was on the air during one step of one UE.
+pub struct Scene {
+    pub ue: &'static str,
+    pub imsi: Imsi,
+    pub step: Step,
+    pub heard: Vec<Heard>,
+}
+
+pub async fn run(
+    scheme: Scheme,
+    policy: TmsiPolicy,
+    transport: Transport,
+    tap: Tap,
+) -> Result<Vec<Scene>> {
+    let (store, usims) = subscribers(scheme, policy)?;
+    let (_hss, link) = InnerHss::start(hss::Config::default(), store)?;
+    let any_port = SocketAddr::from((Ipv4Addr::LOCALHOST, 0));
+    let settings = Settings {
+        mme: mme::Config::default(),
+        s1: sctp::Config { udp_port: 0, ..sctp::Config::new(transport, any_port, s1ap::PPID) },
+        diameter: inner_node(Role::Mme),
+        listen: Vec::new(),
+        gateway: builtin::Config { gtpu: any_port, ..builtin::Config::new(any_port.ip()) },
+        device: None,
+    };
+    let tai = settings.mme.areas[0][0];
+    let core = MmeTask::bind(settings, Some(link), tap.clone()).await?;
+    let (s1, gtpu_port) = (core.listening()[0], core.gateway().gtpu.port());
+
+    let mut ran = Ran::new(true, clock::rng());
+    let cell = ran.add_enb(enb::Config::new(1, tai, [127, 0, 1, 1].into()));
+    let ues: Vec<_> =
+        usims.into_iter().map(|usim| ran.add_ue(ue::Config::default(), usim, cell)).collect();
+    let mut stage =
+        Stage { radio: RanTask::new(ran, tap), core: core.control(), heard: Vec::new() };
+
+    let (stop, stopped) = tokio::sync::oneshot::channel::<()>();
+    let play = async {
+        let _stop = stop;
+        stage
+            .radio
+            .open_gtpu(cell, gtpu_port)
+            .await
+            .context("cannot open the eNB's GTP-U socket")?;
+        stage.radio.connect(cell, s1).await?;
+        stage.until(|it| matches!(it, Output::Enb(_, enb::Report::SetUp))).await?;
+        let mut scenes = Vec::new();
+        for (ue, name) in ues.into_iter().zip(NAMES) {
+            for step in SCRIPT {
+                scenes.push(
+                    stage
+                        .play(ue, name, step)
+                        .await
+                        .with_context(|| format!("UE {name}, {step:?}"))?,
+                );
+            }
+        }
+        Ok(scenes)
+    };
+    tokio::join!(play, core.run(async { drop(stopped.await) })).0
+}
+
+fn subscribers(scheme: Scheme, policy: TmsiPolicy) -> Result<(Store, Vec<Usim>)> {
+    let (mut store, rng) = (Store::in_memory()?, &mut clock::rng());
+    let usims = store.write(|records| {
+        let mut provisioner = Provisioner { records, now: clock::now(), rng };
+        let add = |msin| {
+            let imsi = Imsi::from_parts(Plmn::TEST, msin).context("no such IMSI")?;
+            let mut key = || Key::new(provisioner.rng.random());
+            let profile =
+                Profile { policy, ..Profile::new(Plmn::TEST, Credentials::milenage(key(), key())) };
+            let subscriber =
+                provisioner.add(imsi, profile, Provisioner::first_sqn(), scheme.into())?;
+            Ok(Usim::provision(&subscriber, provisioner.rng))
+        };
+        (1..=NAMES.len() as u64).map(add).collect::<Result<_>>()
+    })?;
+    Ok((store, usims))
+}
+
+struct Stage {
+    radio: RanTask,
+    core: control::Handle,
+    heard: Vec<Heard>,
+}
+
+impl Stage {
+    async fn play(&mut self, index: UeIndex, name: &'static str, step: Step) -> Result<Scene> {
+        let ue = self.radio.ran.ue(index);
+        let (imsi, policy, guti) = (ue.usim.imsi, ue.usim.tmsi, ue.guti());
+        match step {
+            Step::Attach => {
+                ue.forget();
+                ue.start(clock::now(), Procedure::Attach);
+                self.until(|it| matches!(it, Output::Ue(_, Report::Done(Procedure::Attach))))
+                    .await?;
+            }
+            Step::Page => {
+                let user = ue.attached_as().cloned().context("it is not attached")?;
+                if let Reply::Refused(reason) = self.core.call(Order::Ue(user, Action::Ping)).await
+                {
+                    bail!(reason);
+                }
+                self.until(|it| matches!(it, Output::Ue(_, Report::Pinged(_)))).await?;
+            }
+        }
+        // A real eNB waits seconds before it releases a UE, which is ample for a new GUTI.
+        while step == Step::Page
+            && policy == TmsiPolicy::Rotate
+            && self.radio.ran.ue(index).guti() == guti
+        {
+            self.until(|_| true).await?;
+        }
+        self.radio.ran.release(index);
+        self.until(|it| matches!(it, Output::Ue(_, Report::Idle))).await?;
+        Ok(Scene { ue: name, imsi, step, heard: std::mem::take(&mut self.heard) })
+    }
+
+    /// Lets the network run until something happens, and listens meanwhile.
+    async fn until(&mut self, happened: impl Fn(&sim::Output) -> bool) -> Result<()> {
+        let wait = async {
+            loop {
+                let output = self.radio.next().await;
+                self.heard.extend(eavesdropper::hear(&output));
+                match output {
+                    Output::Ue(_, Report::Failed(_, failure)) => return Err(failure.into()),
+                    _ if happened(&output) => return Ok(()),
+                    _ => {}
+                }
+            }
+        };
+        tokio::time::timeout(PATIENCE, wait)
+            .await
+            .map_err(|_| anyhow!("nothing happened in time"))?
+    }
+}

@@ -1,0 +1,49 @@
+//! `incog subscriber`. It works while the server runs.
+
+mod edit;
+mod view;
+
+use super::Outcome;
+use super::state::StateFlag;
+use crate::ident::Imsi;
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    state: StateFlag,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    /// Add a subscriber, or a run of them
+    Add(edit::Add),
+    /// Change a subscriber. A change that would lock out its SIM is refused
+    Set(edit::Set),
+    /// Remove a subscriber
+    Remove { imsi: Imsi },
+    /// List the subscribers
+    List {
+        #[arg(long)]
+        json: bool,
+    },
+    /// Show a subscriber, without its keys, as JSON
+    Show { imsi: Imsi },
+    /// Print what a SIM is provisioned with, keys included, as JSON
+    Sim { imsi: Imsi },
+    /// Say whose a pseudonym or one-time identity is, or was
+    Resolve(view::Resolve),
+}
+
+pub fn run(Args { state, command }: Args) -> Outcome {
+    match command {
+        Command::Add(add) => edit::add(&state, &add),
+        Command::Set(set) => edit::set(&state, &set),
+        Command::Remove { imsi } => edit::remove(&state, imsi),
+        Command::List { json } => view::list(&state, json),
+        Command::Show { imsi } => view::show(&state, imsi),
+        Command::Sim { imsi } => view::sim(&state, imsi),
+        Command::Resolve(resolve) => view::resolve(&state, &resolve),
+    }
+}

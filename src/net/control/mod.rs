@@ -1,0 +1,115 @@
+//! What an operator can ask of a running MME.
+
+pub mod socket;
+
+use ipnet::IpNet;
+use serde::{Deserialize, Serialize};
+use tokio::sync::{mpsc, oneshot};
+
+use super::mme::Event;
+use crate::gateway::builtin::{Filter, Gateway};
+use crate::ident::{BearerQos, Ebi, SubscriberId};
+use crate::mme::{EnbStatus, Mme, UeStatus};
+use crate::time::Time;
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Order {
+    Enbs,
+    Ues,
+    /// The UE is named by the identity that it attached with, which is all that the MME knows.
+    Ue(SubscriberId, Action),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Action {
+    Page {
+        permanent: bool,
+    },
+    Detach {
+        reattach: bool,
+    },
+    Authenticate,
+    /// From the built-in gateway, as are the bearers.
+    Ping,
+    AddBearer {
+        qos: BearerQos,
+        remote: IpNet,
+        protocol: Option<u8>,
+        port: Option<u16>,
+    },
+    RemoveBearer {
+        ebi: u8,
+    },
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Reply {
+    Enbs(Vec<EnbStatus>),
+    Ues(Vec<UeStatus>),
+    Started,
+    Refused(String),
+}
+
+impl Order {
+    pub fn execute(self, now: Time, mme: &mut Mme, gateway: &mut Gateway) -> Reply {
+        match self {
+            Self::Enbs => Reply::Enbs(mme.enbs().collect()),
+            Self::Ues => Reply::Ues(mme.ues().collect()),
+            Self::Ue(user, action) => action
+                .execute(now, &user, mme, gateway)
+                .map_or_else(Reply::Refused, |()| Reply::Started),
+        }
+    }
+}
+
+impl Action {
+    fn execute(
+        self,
+        now: Time,
+        user: &SubscriberId,
+        mme: &mut Mme,
+        gateway: &mut Gateway,
+    ) -> Result<(), String> {
+        let ue = mme.find(user).map_err(|reason| reason.to_string())?;
+        let or = |started: bool, reason: &str| started.then_some(()).ok_or(reason.to_owned());
+        let handled = match self {
+            Self::Page { permanent } => mme.page(now, ue, permanent),
+            Self::Detach { reattach } => mme.detach(now, ue, reattach),
+            Self::Authenticate => mme.authenticate(now, ue),
+            Self::Ping => return or(gateway.ping(ue), "the UE has no IPv4 address"),
+            Self::AddBearer { qos, remote, protocol, port } => {
+                let filter = Filter::new(remote, protocol, port);
+                return or(gateway.start_bearer(ue, qos, filter), "the UE has no session");
+            }
+            Self::RemoveBearer { ebi } => {
+                return or(gateway.end_bearer(ue, Ebi(ebi)), "the UE has no such bearer");
+            }
+        };
+        handled.map_err(|reason| reason.to_string())
+    }
+}
+
+/// An order on its way to the MME's task.
+pub struct Call(Order, oneshot::Sender<Reply>);
+
+impl Call {
+    pub fn execute(self, now: Time, mme: &mut Mme, gateway: &mut Gateway) {
+        let _ = self.1.send(self.0.execute(now, mme, gateway));
+    }
+}
+
+/// The way to the MME's task from within its process.
+#[derive(Clone)]
+pub struct Handle(mpsc::Sender<Event>);
+
+impl Handle {
+    pub(super) fn new(events: mpsc::Sender<Event>) -> Self {
+        Self(events)
+    }
+
+    pub async fn call(&self, order: Order) -> Reply {
+        let (sender, reply) = oneshot::channel();
+        let _ = self.0.send(Event::Control(Call(order, sender))).await;
+        reply.await.unwrap_or_else(|_| Reply::Refused("the MME is stopping".into()))
+    }
+}

@@ -1,0 +1,89 @@
+//! The task that runs the HSS. It waits for the disk, so it needs a thread to itself.
+
+use std::net::SocketAddr;
+
+use tokio::sync::mpsc;
+
+use super::clock;
+use super::diameter::{Event, InnerEnd, Links, ListenError};
+use super::tap::Tap;
+use crate::diameter::{self, Endpoint, Node, Protocol};
+use crate::hss::{self, Hss, Server};
+use crate::store::Store;
+
+/// The most requests that share one write to disk. Further ones wait in their sockets.
+const BATCH: usize = 2048;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Settings {
+    pub hss: hss::Config,
+    pub diameter: diameter::Config,
+    pub listen: Vec<(SocketAddr, Protocol)>,
+}
+
+pub struct HssTask {
+    server: Server,
+    store: Store,
+    links: Links,
+    events: mpsc::Receiver<Event>,
+    listening: Vec<Endpoint>,
+    tap: Tap,
+}
+
+impl HssTask {
+    pub fn bind(
+        settings: Settings,
+        store: Store,
+        inner: Option<InnerEnd>,
+        tap: Tap,
+    ) -> Result<Self, ListenError> {
+        let (sender, events) = mpsc::channel(BATCH);
+        let (mut links, mut listening) = (Links::new(sender), Vec::new());
+        for (address, protocol) in settings.listen {
+            listening.extend(links.listen(address, protocol)?);
+        }
+        inner.into_iter().for_each(|end| links.adopt(end));
+        let node = Node::new(settings.diameter, clock::now(), &mut clock::rng());
+        let server = Server::new(Hss::new(settings.hss, clock::rng()), node);
+        Ok(Self { server, store, links, events, listening, tap })
+    }
+
+    pub fn listening(&self) -> &[Endpoint] {
+        &self.listening
+    }
+
+    /// Serves until `stop`, and then takes leave of its peers.
+    pub async fn run(mut self, stop: impl Future<Output = ()>) {
+        tokio::select! {
+            () = stop => {}
+            () = async { loop { self.turn().await } } => {}
+        }
+        self.server.diameter().shut_down(clock::now());
+        let leave = async {
+            while self.server.diameter().has_links() {
+                self.turn().await;
+            }
+        };
+        let _ = tokio::time::timeout(super::core::FAREWELL, leave).await;
+        self.tap.flush();
+    }
+
+    async fn turn(&mut self) {
+        self.links.flush(self.server.diameter(), clock::now(), |link, it| {
+            self.tap.diameter_sent(link, it)
+        });
+        self.tap.flush();
+        let mut batch = Vec::new();
+        tokio::select! {
+            _ = self.events.recv_many(&mut batch, BATCH) => {}
+            () = clock::sleep_until(Some(self.server.poll_timeout())) => {}
+        }
+        let now = clock::now();
+        for event in batch {
+            self.links.handle(self.server.diameter(), now, event, |link, it| {
+                self.tap.diameter_received(link, it)
+            });
+        }
+        self.server.serve(now, &mut self.store);
+    }
+}

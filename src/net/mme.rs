@@ -1,0 +1,205 @@
+//! The task that runs the MME and its gateway. It owns them, so nothing is locked.
+
+use std::collections::HashMap;
+use std::net::SocketAddr;
+
+use tokio::sync::mpsc;
+
+use super::diameter::{InnerEnd, Links, ListenError};
+use super::tap::Tap;
+use super::user_plane::{self, UserPlane};
+use super::{clock, control, sctp};
+use crate::diameter::{self, Node, Protocol};
+use crate::gateway::builtin;
+use crate::mme::{self, Association, Mme, Output};
+use crate::time::Time;
+
+/// The most events that wait for the task. Further ones wait in their sockets.
+const QUEUE: usize = 4096;
+/// The most that are handled before their outputs are sent.
+const BATCH: usize = 256;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Settings {
+    pub mme: mme::Config,
+    pub s1: sctp::Config,
+    pub diameter: diameter::Config,
+    /// Where an HSS may dial in.
+    pub listen: Vec<(SocketAddr, Protocol)>,
+    pub gateway: builtin::Config,
+    /// The name of the TUN device, if there is to be one.
+    pub device: Option<String>,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error(transparent)]
+    S1(#[from] sctp::Error),
+    #[error(transparent)]
+    Diameter(#[from] ListenError),
+    #[error(transparent)]
+    UserPlane(#[from] user_plane::Error),
+}
+
+pub enum Event {
+    S1(sctp::Event),
+    Diameter(super::diameter::Event),
+    Control(control::Call),
+}
+
+impl From<sctp::Event> for Event {
+    fn from(event: sctp::Event) -> Self {
+        Self::S1(event)
+    }
+}
+
+impl From<super::diameter::Event> for Event {
+    fn from(event: super::diameter::Event) -> Self {
+        Self::Diameter(event)
+    }
+}
+
+pub struct MmeTask {
+    mme: Mme,
+    user_plane: UserPlane,
+    listener: sctp::Listener,
+    associations: HashMap<Association, sctp::Association>,
+    links: Links<Event>,
+    events: mpsc::Receiver<Event>,
+    control: control::Handle,
+    tap: Tap,
+}
+
+impl MmeTask {
+    pub async fn bind(
+        settings: Settings,
+        inner: Option<InnerEnd>,
+        tap: Tap,
+    ) -> Result<Self, Error> {
+        let (sender, events) = mpsc::channel(QUEUE);
+        let listener = sctp::listen(settings.s1, sender.clone())?;
+        let user_plane = UserPlane::open(settings.gateway, settings.device).await?;
+        let mut links = Links::new(sender.clone());
+        for (address, protocol) in settings.listen {
+            links.listen(address, protocol)?;
+        }
+        let node = Node::new(settings.diameter, clock::now(), &mut clock::rng());
+        let mme = Mme::new(settings.mme, node, clock::rng());
+        let (associations, control) = (HashMap::new(), control::Handle::new(sender));
+        let mut task =
+            Self { mme, user_plane, listener, associations, links, events, control, tap };
+        if let Some(end) = inner {
+            task.links.adopt(end);
+        }
+        task.reach_hss().await;
+        Ok(task)
+    }
+
+    pub fn listening(&self) -> &[sctp::Config] {
+        self.listener.bound()
+    }
+
+    pub fn gateway(&self) -> &builtin::Config {
+        self.user_plane.gateway.config()
+    }
+
+    pub fn control(&self) -> control::Handle {
+        self.control.clone()
+    }
+
+    /// Serves until `stop`, and then takes leave of the HSS. The eNBs see their associations end.
+    pub async fn run(mut self, stop: impl Future<Output = ()>) {
+        tokio::select! {
+            () = stop => {}
+            () = self.serve_while(|_| true) => {}
+        }
+        self.associations.clear();
+        self.mme.diameter().shut_down(clock::now());
+        let _ =
+            tokio::time::timeout(super::core::FAREWELL, self.serve_while(Node::has_links)).await;
+        self.tap.flush();
+    }
+
+    /// Gives an HSS that is there a moment to answer, so that the first UE is not turned away.
+    async fn reach_hss(&mut self) {
+        let alone = |node: &Node| node.peers_up().next().is_none();
+        let _ = tokio::time::timeout(super::core::FAREWELL, self.serve_while(alone)).await;
+    }
+
+    async fn serve_while(&mut self, condition: fn(&Node) -> bool) {
+        let mut batch = Vec::with_capacity(BATCH);
+        loop {
+            self.flush(clock::now());
+            if !condition(self.mme.diameter()) {
+                return;
+            }
+            tokio::select! {
+                _ = self.events.recv_many(&mut batch, BATCH) => {}
+                () = self.user_plane.receive() => {}
+                () = clock::sleep_until(self.mme.poll_timeout()) => {}
+            }
+            let now = clock::now();
+            batch.drain(..).for_each(|event| self.handle(now, event));
+            self.mme.handle_timeout(now);
+        }
+    }
+
+    fn handle(&mut self, now: Time, event: Event) {
+        match event {
+            Event::S1(sctp::Event::Up(association)) => {
+                let id = Association(association.id.0);
+                self.mme.handle_connected(id, association.remote, association.streams);
+                self.associations.insert(id, association);
+            }
+            Event::S1(sctp::Event::Message { id, stream, octets }) => {
+                let Some(it) = self.associations.get(&Association(id.0)) else { return };
+                self.tap
+                    .record(|capture, now| capture.s1ap(now, it.remote, it.local, stream, &octets));
+                self.mme.handle_s1ap(now, Association(id.0), &octets);
+            }
+            Event::S1(sctp::Event::Down { id, reason }) => {
+                self.close(now, Association(id.0), &reason)
+            }
+            Event::Diameter(event) => {
+                let tap = |link: &_, message: &_| self.tap.diameter_received(link, message);
+                self.links.handle(self.mme.diameter(), now, event, tap);
+            }
+            Event::Control(call) => call.execute(now, &mut self.mme, &mut self.user_plane.gateway),
+        }
+    }
+
+    /// Passes on all that the MME and the gateway have to say, to each other too.
+    fn flush(&mut self, now: Time) {
+        loop {
+            while let Some((ue, event)) = self.user_plane.poll_event() {
+                self.mme.handle_gateway(now, ue, event);
+            }
+            match self.mme.poll_output(now) {
+                Some(Output::S1ap { to, stream, pdu }) => self.send(now, to, stream, pdu),
+                Some(Output::Close(association)) => drop(self.associations.remove(&association)),
+                Some(Output::Gateway(ue, request)) => {
+                    self.user_plane.gateway.handle_request(ue, request)
+                }
+                None => break,
+            }
+        }
+        self.links.flush(self.mme.diameter(), now, |link, it| self.tap.diameter_sent(link, it));
+        self.tap.flush();
+    }
+
+    /// An eNB that does not keep up loses its association, and so holds up nobody else.
+    fn send(&mut self, now: Time, to: Association, stream: u16, pdu: bytes::Bytes) {
+        let Some(it) = self.associations.get(&to) else { return };
+        self.tap.record(|capture, now| capture.s1ap(now, it.local, it.remote, stream, &pdu));
+        match it.send(stream, pdu) {
+            Err(sctp::SendError::Full) => self.close(now, to, "it does not read what we send"),
+            Err(error) => tracing::debug!("cannot send to {}: {error}", it.remote),
+            Ok(()) => {}
+        }
+    }
+
+    fn close(&mut self, now: Time, association: Association, reason: &str) {
+        self.associations.remove(&association);
+        self.mme.handle_closed(now, association, reason);
+    }
+}

@@ -1,0 +1,130 @@
+//! The simulated radio network on real sockets.
+
+use std::collections::HashMap;
+use std::io;
+use std::net::{IpAddr, SocketAddr};
+use std::sync::Arc;
+
+use tokio::net::UdpSocket;
+use tokio::sync::mpsc;
+use tokio::task::JoinSet;
+
+use super::tap::Tap;
+use super::user_plane::bind_gtpu;
+use super::{clock, sctp};
+use crate::sim::{EnbIndex, Output, Ran};
+
+const QUEUE: usize = 4096;
+
+enum Event {
+    S1(sctp::Event),
+    Gtpu(EnbIndex, Vec<u8>),
+}
+
+impl From<sctp::Event> for Event {
+    fn from(event: sctp::Event) -> Self {
+        Self::S1(event)
+    }
+}
+
+pub struct RanTask {
+    pub ran: Ran,
+    associations: HashMap<EnbIndex, sctp::Association>,
+    enbs: HashMap<sctp::AssociationId, EnbIndex>,
+    gtpu: HashMap<EnbIndex, (Arc<UdpSocket>, u16)>,
+    sender: mpsc::Sender<Event>,
+    events: mpsc::Receiver<Event>,
+    readers: JoinSet<()>,
+    /// It gets the paging channel. S1 is for the MME's side to record.
+    tap: Tap,
+}
+
+impl RanTask {
+    pub fn new(ran: Ran, tap: Tap) -> Self {
+        let (sender, events) = mpsc::channel(QUEUE);
+        let (associations, enbs, gtpu, readers) = Default::default();
+        Self { ran, associations, enbs, gtpu, sender, events, readers, tap }
+    }
+
+    /// Makes an eNB's association, over which it then starts S1 Setup.
+    pub async fn connect(&mut self, enb: EnbIndex, mme: sctp::Config) -> Result<(), sctp::Error> {
+        let association = sctp::connect(mme, self.sender.clone()).await?;
+        self.ran.enb(enb).handle_connected(association.streams);
+        self.enbs.insert(association.id, enb);
+        self.associations.insert(enb, association);
+        Ok(())
+    }
+
+    /// Gives an eNB a user plane, on the port that its gateway uses too.
+    pub async fn open_gtpu(&mut self, enb: EnbIndex, port: u16) -> io::Result<()> {
+        let address = SocketAddr::new(self.ran.enb(enb).config().address, port);
+        let (socket, events) = (Arc::new(bind_gtpu(address).await?), self.sender.clone());
+        self.gtpu.insert(enb, (socket.clone(), port));
+        self.readers.spawn(async move {
+            let mut buffer = vec![0; 1 << 16];
+            while let Ok(length) = socket.recv(&mut buffer).await {
+                let _ = events.try_send(Event::Gtpu(enb, buffer[..length].to_vec()));
+            }
+        });
+        Ok(())
+    }
+
+    /// Runs the network until it has a report or something was overheard. Broadcasts are given too,
+    /// after the UEs have had them. It loses nothing if it is cancelled.
+    pub async fn next(&mut self) -> Output {
+        loop {
+            let now = clock::now();
+            while let Some(output) = self.ran.poll_output(now) {
+                match output {
+                    Output::S1ap { from, stream, pdu } => self.send_s1ap(from, stream, pdu),
+                    Output::Gtpu { from, to, datagram } => self.send_gtpu(from, to, &datagram),
+                    Output::Broadcast(ref broadcast) => {
+                        self.tap.record(|capture, now| capture.pcch(now, &broadcast.pcch));
+                        self.ran.handle_broadcast(now, broadcast);
+                        return output;
+                    }
+                    other => return other,
+                }
+            }
+            let deadline = self.ran.poll_timeout();
+            tokio::select! {
+                biased;
+                () = std::future::ready(()), if deadline.is_some_and(|it| it <= now) => self.ran.handle_timeout(now),
+                Some(event) = self.events.recv() => self.handle(event),
+                () = clock::sleep_until(deadline) => {}
+            }
+        }
+    }
+
+    fn handle(&mut self, event: Event) {
+        let now = clock::now();
+        match event {
+            Event::Gtpu(enb, datagram) => self.ran.enb(enb).handle_gtpu(now, &datagram),
+            Event::S1(sctp::Event::Message { id, octets, .. }) => {
+                if let Some(&enb) = self.enbs.get(&id) {
+                    self.ran.enb(enb).handle_s1ap(now, &octets);
+                }
+            }
+            Event::S1(sctp::Event::Down { id, reason }) => {
+                if let Some(enb) = self.enbs.remove(&id) {
+                    tracing::warn!("eNB {} has lost its MME: {reason}", enb.0);
+                    self.associations.remove(&enb);
+                    self.ran.enb(enb).handle_closed();
+                }
+            }
+            Event::S1(sctp::Event::Up(_)) => {}
+        }
+    }
+
+    fn send_s1ap(&self, enb: EnbIndex, stream: u16, pdu: bytes::Bytes) {
+        if let Some(Err(error)) = self.associations.get(&enb).map(|it| it.send(stream, pdu)) {
+            tracing::warn!("eNB {} cannot send: {error}", enb.0);
+        }
+    }
+
+    fn send_gtpu(&self, enb: EnbIndex, to: IpAddr, datagram: &[u8]) {
+        if let Some((socket, port)) = self.gtpu.get(&enb) {
+            let _ = socket.try_send_to(datagram, (to, *port).into());
+        }
+    }
+}

@@ -1,0 +1,88 @@
+//! The built-in gateway with its GTP-U socket and TUN device.
+
+use std::io;
+use std::net::SocketAddr;
+
+use tokio::net::UdpSocket;
+
+use super::tun::{self, Tun};
+use super::{clock, socket};
+use crate::gateway::builtin::{self, Gateway, Output};
+use crate::gateway::{Event, UeId};
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error("cannot take GTP-U at {0}: {1}")]
+    Gtpu(SocketAddr, String),
+    #[error(transparent)]
+    Tun(#[from] tun::Error),
+}
+
+pub struct UserPlane {
+    pub gateway: Gateway,
+    socket: UdpSocket,
+    device: Option<Tun>,
+    datagram: Vec<u8>,
+    packet: Vec<u8>,
+}
+
+impl UserPlane {
+    /// `device` names the TUN device, if there is to be one. Port 0 is replaced by a free one.
+    pub async fn open(mut config: builtin::Config, device: Option<String>) -> Result<Self, Error> {
+        let failed = |error| Error::Gtpu(config.gtpu, socket::explain(&error));
+        let socket = bind_gtpu(config.gtpu).await.map_err(failed)?;
+        config.gtpu = socket.local_addr().map_err(failed)?;
+        let builtin::Config { ipv4, ipv6, mtu, .. } = config;
+        let device =
+            device.map(|name| Tun::open(&tun::Config { name, ipv4, ipv6, mtu })).transpose()?;
+        config.has_device = device.is_some();
+        let gateway = Gateway::new(config, clock::rng());
+        Ok(Self { gateway, socket, device, datagram: vec![0; 1 << 16], packet: vec![0; 1 << 16] })
+    }
+
+    /// Waits for one packet, and gives it to the gateway. It loses none if it is cancelled.
+    pub async fn receive(&mut self) {
+        let from_device = async {
+            match &self.device {
+                Some(device) => device.read(&mut self.packet).await,
+                None => std::future::pending().await,
+            }
+        };
+        tokio::select! {
+            received = self.socket.recv_from(&mut self.datagram) => match received {
+                Ok((length, from)) => self.gateway.handle_gtpu(from, &self.datagram[..length]),
+                Err(error) => tracing::debug!("GTP-U: {error}"),
+            },
+            read = from_device => match read {
+                Ok(length) => self.gateway.handle_downlink(&self.packet[..length]),
+                Err(error) => {
+                    tracing::error!("the TUN device is gone, and user data with it: {error}");
+                    self.device = None;
+                }
+            },
+        }
+    }
+
+    /// Sends on the gateway's packets, until it has something for the MME. A packet that does not
+    /// fit is dropped, as by any router.
+    pub fn poll_event(&mut self) -> Option<(UeId, Event)> {
+        loop {
+            let sent = match self.gateway.poll_output()? {
+                Output::Mme(ue, event) => return Some((ue, event)),
+                Output::Gtpu(to, datagram) => self.socket.try_send_to(&datagram, to).map(drop),
+                Output::Device(packet) => self.device.iter().try_for_each(|it| it.write(&packet)),
+            };
+            if let Err(error) = sent {
+                tracing::debug!("dropped a user's packet: {error}");
+            }
+        }
+    }
+}
+
+/// A socket on which `try_send_to` works from the start, with room for a burst.
+pub async fn bind_gtpu(address: SocketAddr) -> io::Result<UdpSocket> {
+    let socket = UdpSocket::bind(address).await?;
+    socket2::SockRef::from(&socket).set_recv_buffer_size(4 << 20)?;
+    socket.writable().await?;
+    Ok(socket)
+}

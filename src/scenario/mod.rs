@@ -1,0 +1,3 @@
+//! Whole networks, put together to be tried.
+
+pub mod world;
