@@ -8,8 +8,10 @@ mod key;
 mod logging;
 mod output;
 mod serve;
+mod simulate;
 mod state;
 mod subscriber;
+mod usim;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
@@ -68,6 +70,14 @@ enum Command {
         after_help = "Examples:\n  incog ctl --state lab ues\n  incog ctl --state lab page 001010123456789"
     )]
     Ctl(ctl::Args),
+    /// Be the SIM of an unmodified UE, through PC/SC and vsmartcard's virtual reader
+    #[command(
+        after_help = "Example:\n  incog subscriber sim --state lab 001010123456789 > card.json\n  incog usim card.json"
+    )]
+    Usim(usim::Args),
+    /// Drive one simulated UE, for the scripts in interop/
+    #[command(hide = true)]
+    Simulate(simulate::Args),
 }
 
 /// Why a command did not succeed. It decides the exit status.
@@ -129,5 +139,7 @@ fn dispatch(command: Command) -> Outcome {
         Command::Subscriber(args) => subscriber::run(args),
         Command::Key(args) => key::run(args),
         Command::Ctl(args) => ctl::run(args),
+        Command::Usim(args) => usim::run(args),
+        Command::Simulate(args) => simulate::run(args),
     }
 }

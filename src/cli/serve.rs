@@ -1,15 +1,21 @@
 //! `incog core`, `mme` and `hss`.
 
+use std::convert::Infallible;
+
 use anyhow::{Context, anyhow};
 use tokio::signal::unix::{SignalKind, signal};
 
 use super::config::{Address, CommonFlags, File, Level, MmeFlags};
 use super::{Failure, Outcome, logging};
+use crate::diameter::Role;
+use crate::gateway::s11::Recovery;
 use crate::net::control::socket::Socket;
 use crate::net::core::{InnerHss, runtime};
 use crate::net::hss::HssTask;
+use crate::net::metrics::{self, Probe};
 use crate::net::mme::MmeTask;
 use crate::net::tap::Tap;
+use crate::net::{clock, gateway};
 use crate::store::StateDir;
 
 #[derive(clap::Args)]
@@ -38,10 +44,10 @@ pub fn mme(args: MmeArgs) -> Outcome {
 }
 
 fn serve_mme(MmeArgs { common, flags }: MmeArgs, is_core: bool) -> Outcome {
-    let mut file = common.load().map_err(Failure::Input)?;
+    let mut file = common.load(Role::Mme).map_err(Failure::Input)?;
     flags.apply(&mut file);
     let inner_hss = is_core && !file.names_hss();
-    let settings = file.mme_settings(inner_hss).map_err(Failure::Input)?;
+    let mut settings = file.mme_settings(inner_hss).map_err(Failure::Input)?;
     let hss = inner_hss.then(|| file.hss_config()).transpose().map_err(Failure::Input)?;
     if common.check {
         return checked();
@@ -54,36 +60,37 @@ fn serve_mme(MmeArgs { common, flags }: MmeArgs, is_core: bool) -> Outcome {
         // First, so that a second server on the same directory disturbs nothing of the first.
         let socket = state.as_ref().map(|state| Socket::bind(&state.control_socket())).transpose();
         let socket = socket.context("cannot make the control socket").map_err(Failure::Run)?;
-        let (_hss, link) = match hss.zip(state) {
+        let metrics = bind_metrics(&file)?;
+        if let gateway::Settings::Outside { config, .. } = &mut settings.gateway {
+            config.recovery = restart_counter(state.as_ref())?;
+        }
+        let (hss, link) = match hss.zip(state) {
             Some((config, state)) => {
                 let store = state.store().map_err(Failure::input)?;
                 Some(InnerHss::start(config, store).map_err(Failure::run)?).unzip()
             }
             None => (None, None),
         };
-        let (areas, device) = (settings.mme.areas.concat(), settings.device.clone());
+        let areas = settings.mme.areas.concat();
         let task = MmeTask::bind(settings, link, tap(&file)?).await.map_err(Failure::run)?;
 
-        let gateway = task.gateway();
-        let device =
-            device.map_or("no TUN device".into(), |name| format!("{} on {name}", gateway.ipv4));
-        eprintln!(
-            "incog: serving {}; user data at {}, {device}",
-            joined(&areas, ", "),
-            gateway.gtpu
-        );
+        let shown = &areas[..areas.len().min(8)];
+        let more = if shown.len() < areas.len() { ", ..." } else { "" };
+        eprintln!("incog: serving {}{more}; {}", joined(shown, ", "), task.gateway());
         eprintln!("incog: ready for eNBs at {}", joined(task.listening(), " and at "));
 
         let control = task.control();
+        let probes = hss.iter().map(|hss| hss.probe.clone()).chain([task.probe()]).collect();
         tokio::select! {
             () = task.run(stop) => Ok(()),
+            never = serve_metrics(metrics, probes) => match never {},
             Some(never) = async { Some(socket.as_ref()?.serve(control).await) } => match never {},
         }
     })
 }
 
 pub fn hss(HssArgs { common, listen }: HssArgs) -> Outcome {
-    let mut file = common.load().map_err(Failure::Input)?;
+    let mut file = common.load(Role::Hss).map_err(Failure::Input)?;
     if !listen.is_empty() {
         file.diameter.listen.0 = listen;
     }
@@ -96,11 +103,35 @@ pub fn hss(HssArgs { common, listen }: HssArgs) -> Outcome {
 
     runtime().map_err(Failure::run)?.block_on(async {
         let stop = stop_signal().map_err(Failure::run)?;
+        let metrics = bind_metrics(&file)?;
         let task = HssTask::bind(settings, store, None, tap(&file)?).map_err(Failure::run)?;
         eprintln!("incog: ready for MMEs at {}", joined(task.listening(), " and at "));
-        task.run(stop).await;
-        Ok(())
+        let probes = vec![task.probe()];
+        tokio::select! {
+            () = task.run(stop) => Ok(()),
+            never = serve_metrics(metrics, probes) => match never {},
+        }
     })
+}
+
+fn bind_metrics(file: &File) -> Result<Option<metrics::Endpoint>, Failure> {
+    let Some(address) = file.metrics_address() else { return Ok(None) };
+    let endpoint = metrics::Endpoint::bind(address).map_err(Failure::run)?;
+    eprintln!("incog: metrics at http://{}/metrics", endpoint.address().map_err(Failure::run)?);
+    Ok(Some(endpoint))
+}
+
+async fn serve_metrics(endpoint: Option<metrics::Endpoint>, probes: Vec<Probe>) -> Infallible {
+    match endpoint {
+        Some(endpoint) => endpoint.serve(probes).await,
+        None => std::future::pending().await,
+    }
+}
+
+/// With nowhere to count restarts, the time makes it differ from the last run's, 255 times in 256.
+fn restart_counter(state: Option<&StateDir>) -> Result<Recovery, Failure> {
+    let counted = state.map(StateDir::count_restart).transpose().map_err(Failure::run)?;
+    Ok(Recovery(counted.unwrap_or(clock::now().since_epoch().as_secs() as u8)))
 }
 
 fn checked() -> Outcome {

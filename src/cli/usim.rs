@@ -7,7 +7,7 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Context, anyhow, bail};
+use anyhow::{Context, anyhow};
 use zeroize::Zeroizing;
 
 use super::{Failure, Outcome};
@@ -30,29 +30,34 @@ pub struct Args {
 const RETRY: Duration = Duration::from_millis(500);
 
 pub fn run(args: Args) -> Outcome {
-    let (mut file, usim) = CardFile::open(&args.file)
-        .with_context(|| format!("cannot use {}", args.file.display()))
-        .map_err(Failure::Input)?;
+    let (mut file, usim) = CardFile::open(&args.file).map_err(Failure::Input)?;
+    let scheme = usim.card.scheme();
+    if matches!(scheme, Scheme::Dmsi | Scheme::Ecies) {
+        let problem =
+            anyhow!("an unmodified UE cannot send the long identity of {scheme}; use kjgn");
+        return Err(Failure::Input(problem));
+    }
     let reader: Vec<_> = std::net::ToSocketAddrs::to_socket_addrs(&args.reader)
         .context("--reader is a host and a port, such as 127.0.0.1:35963")
         .map_err(Failure::Input)?
         .collect();
     if matches!(usim.tmsi, TmsiPolicy::Idm | TmsiPolicy::Keyed) {
         let policy = usim.tmsi;
-        eprintln!("warning: an unmodified UE cannot follow the TMSI policy {policy}; use rotate");
+        eprintln!(
+            "incog: warning: an unmodified UE cannot follow the TMSI policy {policy}; use rotate"
+        );
     }
-    let scheme = usim.card.scheme();
     let mut card = Uicc::new(usim, clock::rng());
     let mut has_said_why = false;
     loop {
         match TcpStream::connect(&reader[..]) {
             Ok(stream) => {
-                eprintln!("ready: a {scheme} card is in the reader at {}", args.reader);
+                eprintln!("incog: ready: a {scheme} card is in the reader at {}", args.reader);
                 serve(stream, &mut card, &mut file).map_err(Failure::Run)?;
                 has_said_why = false;
             }
             Err(error) if !std::mem::replace(&mut has_said_why, true) => eprintln!(
-                "waiting for the reader at {} ({error}): is pcscd running, with vsmartcard-vpcd?",
+                "incog: waiting for the reader at {} ({error}): is pcscd running, with vsmartcard-vpcd?",
                 args.reader
             ),
             Err(_) => {}
@@ -97,16 +102,20 @@ fn receive(stream: &mut TcpStream) -> io::Result<Vec<u8>> {
 
 fn report(event: Event, usim: &Usim) {
     match event {
-        Event::IdentityRead(read) if read == usim.imsi => eprintln!("the UE read the IMSI"),
-        Event::IdentityRead(read) => eprintln!("the UE read the pseudonym {}", read.digits()),
-        Event::Authenticated => eprintln!("accepted the network's challenge"),
-        Event::OutOfStep => eprintln!("the challenge was stale: asked to resynchronise"),
-        Event::WrongMac => eprintln!("refused a challenge: the network has another K or OPc"),
+        Event::IdentityRead(read) if read == usim.imsi => eprintln!("incog: the UE read the IMSI"),
+        Event::IdentityRead(read) => {
+            eprintln!("incog: the UE read the pseudonym {}", read.digits())
+        }
+        Event::Authenticated => eprintln!("incog: accepted the network's challenge"),
+        Event::OutOfStep => eprintln!("incog: the challenge was stale: asked to resynchronise"),
+        Event::WrongMac => {
+            eprintln!("incog: refused a challenge: the network has another K or OPc")
+        }
     }
 }
 
 /// The card's state on disk, locked against a second process, which would fork the card.
-struct CardFile {
+pub(super) struct CardFile {
     path: PathBuf,
     saved: Option<Usim>,
     _lock: File,
@@ -115,16 +124,17 @@ struct CardFile {
 impl CardFile {
     const LIMIT: u64 = 1 << 16;
 
-    fn open(path: &Path) -> anyhow::Result<(Self, Usim)> {
+    pub fn open(path: &Path) -> anyhow::Result<(Self, Usim)> {
+        Self::lock_and_read(path).with_context(|| format!("cannot use {}", path.display()))
+    }
+
+    fn lock_and_read(path: &Path) -> anyhow::Result<(Self, Usim)> {
         let path = path.canonicalize()?;
         let lock = File::open(&path)?;
         lock.try_lock().map_err(|_| anyhow!("another `incog usim` is using it"))?;
         let text = Zeroizing::new(text::read(&path, Self::LIMIT)?);
         let usim: Usim =
             serde_json::from_str(&text).context("it is not what `incog subscriber sim` prints")?;
-        if let scheme @ (Scheme::Dmsi | Scheme::Ecies) = usim.card.scheme() {
-            bail!("an unmodified UE cannot send the long identity of {scheme}; use kjgn");
-        }
         // Saving at once shows that it can be done, and hides the keys from other users.
         let mut file = Self { path, saved: None, _lock: lock };
         file.save(&usim).context("it cannot be rewritten")?;
@@ -132,14 +142,15 @@ impl CardFile {
     }
 
     /// A crash leaves either the old state or the new.
-    fn save(&mut self, usim: &Usim) -> io::Result<()> {
+    pub fn save(&mut self, usim: &Usim) -> io::Result<()> {
         if self.saved.as_ref() == Some(usim) {
             return Ok(());
         }
         let temporary = self.path.with_added_extension("new");
         // What a crash left there.
         let _ = std::fs::remove_file(&temporary);
-        let mut new = OpenOptions::new().write(true).create_new(true).mode(0o600).open(&temporary)?;
+        let mut new =
+            OpenOptions::new().write(true).create_new(true).mode(0o600).open(&temporary)?;
         new.lock()?;
         new.write_all(Zeroizing::new(serde_json::to_string_pretty(usim)? + "\n").as_bytes())?;
         new.sync_all()?;

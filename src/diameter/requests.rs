@@ -50,6 +50,11 @@ impl Node {
         self.start(now, token, Some(host), request);
     }
 
+    /// Whether a request to this node could be sent.
+    pub fn reaches(&self, host: &Host) -> bool {
+        self.route(Some(host), None).is_some()
+    }
+
     /// Where the link has gone meanwhile, the answer is dropped.
     pub fn answer(&mut self, reply: Reply, answer: &Answer) {
         if self.links.contains_key(&reply.link) {

@@ -5,7 +5,9 @@
 //! SQN nor forget a pseudonym that a USIM holds.
 
 mod aliases;
+mod counters;
 pub mod files;
+mod notices;
 pub mod provision;
 mod records;
 mod server;
@@ -17,7 +19,8 @@ mod tests;
 use std::time::Duration;
 
 use self::aliases::Aliases;
-pub use self::records::{Profile, Records, Serving, StoreError, Subscriber, Tenure};
+pub use self::counters::{Counters, Tally};
+pub use self::records::{Notice, Profile, Records, Serving, StoreError, Subscriber, Tenure};
 pub use self::server::{Database, Server};
 use self::suspension::Suspensions;
 use crate::codec::diameter::Host;

@@ -1,7 +1,7 @@
 //! Adding, changing and removing subscribers and home network keys.
 
 use super::aliases::{Aliases, release_dropped};
-use super::{Profile, Records, StoreError, Subscriber};
+use super::{Notice, Profile, Records, StoreError, Subscriber};
 use crate::crypto::ecies;
 use crate::ident::{Imsi, Sqn, TmsiPolicy};
 use crate::privacy::scheme::dmsi::Minting;
@@ -148,10 +148,25 @@ impl Provisioner<'_> {
             .ok_or(Error::Policy { from, to })
     }
 
+    /// Saves a changed subscriber. Its MME will hear of a new subscription.
+    pub fn update(&mut self, subscriber: &Subscriber) -> Result<(), Error> {
+        if self.get(subscriber.imsi)?.subscription() != subscriber.subscription() {
+            self.notify(subscriber)?;
+        }
+        Ok(self.records.save(subscriber)?)
+    }
+
+    fn notify(&mut self, subscriber: &Subscriber) -> Result<(), StoreError> {
+        let Some(serving) = subscriber.serving.clone() else { return Ok(()) };
+        self.records.post_notice(&Notice { serving, holder: subscriber.imsi, since: self.now })
+    }
+
+    /// Its MME will detach it.
     /// Its pseudonyms rest, and stay in the history, for as long as any others.
     pub fn remove(&mut self, imsi: Imsi) -> Result<Subscriber, Error> {
         let subscriber = self.get(imsi)?;
         release_dropped(self.records, self.now, &subscriber.scheme.aliases(), &Home::PLAIN)?;
+        self.notify(&subscriber)?;
         self.records.delete(imsi)?;
         Ok(subscriber)
     }

@@ -59,10 +59,18 @@ impl Profile {
 }
 
 /// The MME where a subscriber is registered, and the identity that it knows the subscriber by.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Serving {
     pub mme: Host,
     pub user: SubscriberId,
+}
+
+/// That an MME has yet to hear of a change to a subscriber.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Notice {
+    pub serving: Serving,
+    pub holder: Imsi,
+    pub since: Time,
 }
 
 /// Who has or had an alias.
@@ -91,6 +99,17 @@ pub trait Records {
     /// Saves all but the profile.
     fn save_state(&mut self, subscriber: &Subscriber) -> Result<(), StoreError>;
     fn delete(&mut self, imsi: Imsi) -> Result<(), StoreError>;
+
+    /// It takes the place of any other for the same MME and identity.
+    fn post_notice(&mut self, notice: &Notice) -> Result<(), StoreError>;
+    /// Up to `limit`, in some fixed order.
+    fn notices_after(
+        &mut self,
+        after: Option<&Serving>,
+        limit: u32,
+    ) -> Result<Vec<Notice>, StoreError>;
+    /// One that has taken its place stays.
+    fn delete_notice(&mut self, notice: &Notice) -> Result<(), StoreError>;
 
     fn tenure(&mut self, alias: Alias) -> Result<Option<Tenure>, StoreError>;
     /// Gives an alias to `holder`, unless it has a tenure, running or ended, or is somebody's IMSI.

@@ -1,10 +1,13 @@
 //! The HSS behind its Diameter node. The requests that have arrived share one transaction, so that
 //! one write to disk serves them all.
 
-use super::{Hss, Outcome, Records, StoreError};
+use std::collections::{HashMap, HashSet};
+
+use super::notices::Notices;
+use super::{Counters, Hss, Notice, Outcome, Records, Serving, StoreError};
 use crate::codec::diameter::Host;
-use crate::codec::diameter::s6a::{Refusal, Request};
-use crate::diameter::{Event, Node};
+use crate::codec::diameter::s6a::{Answer, Refusal, Request};
+use crate::diameter::{Event, Node, Unanswered};
 use crate::time::Time;
 
 /// Something that lends [`Records`], and makes the changes to them durable or else undoes them.
@@ -13,16 +16,40 @@ pub trait Database {
         &mut self,
         work: &mut dyn FnMut(&mut dyn Records) -> Result<(), StoreError>,
     ) -> Result<(), StoreError>;
+
+    /// For work that changes nothing, and so need not wait for a writer.
+    fn inspect(
+        &mut self,
+        work: &mut dyn FnMut(&mut dyn Records) -> Result<(), StoreError>,
+    ) -> Result<(), StoreError>;
 }
 
 pub struct Server {
     hss: Hss,
     diameter: Node,
+    /// What we have asked of MMEs, by token.
+    asked: HashMap<u64, (Request, Option<Notice>)>,
+    last_token: u64,
+    notices: Notices,
+    counters: Counters,
+    /// Whether the last attempt to write to the store, and to read from it, failed.
+    cannot_write: bool,
+    cannot_read: bool,
 }
 
 impl Server {
     pub fn new(hss: Hss, diameter: Node) -> Self {
-        Self { hss, diameter }
+        let (asked, notices, counters) = Default::default();
+        let (cannot_write, cannot_read) = (false, false);
+        Self { hss, diameter, asked, last_token: 0, notices, counters, cannot_write, cannot_read }
+    }
+
+    pub fn counters(&self) -> Counters {
+        self.counters
+    }
+
+    pub fn store_fails(&self) -> bool {
+        self.cannot_write || self.cannot_read
     }
 
     /// What arrives there is acted on by [`Self::serve`].
@@ -45,15 +72,14 @@ impl Server {
                     replies.push(reply);
                     requests.push((origin, request));
                 }
-                Event::Answer { result: Err(reason), .. } => {
-                    tracing::debug!("an MME could not be told: {reason}");
-                }
-                Event::Answer { .. } => {}
+                Event::Answer { token, result } => self.answered(token, result),
             }
         }
-        for (reply, outcome) in replies.into_iter().zip(self.outcomes(now, database, &requests)) {
+        let outcomes = self.outcomes(now, database, &requests);
+        for ((reply, outcome), (_, request)) in replies.into_iter().zip(outcomes).zip(&requests) {
+            self.counters.served(request, &outcome.answer);
             if let Some((mme, cancel)) = outcome.cancel {
-                self.diameter.request_to(now, 0, mme, Request::Clr(cancel));
+                self.ask(now, mme, Request::Clr(cancel), None);
             }
             self.diameter.answer(reply, &outcome.answer);
         }
@@ -63,6 +89,51 @@ impl Server {
             if let Err(error) = database.transact(&mut |records| self.hss.prune(records, now)) {
                 tracing::error!("cannot forget old pseudonyms: {error}");
             }
+        }
+    }
+
+    /// Tells MMEs of the changes that any process has made to their subscribers. Nothing announces
+    /// those, so call it every so often.
+    pub fn send_notices(&mut self, now: Time, database: &mut dyn Database) {
+        let settled = self.notices.take_settled();
+        // After a failure, an empty transaction shows when the store is back.
+        if !settled.is_empty() || self.cannot_write {
+            let mut delete =
+                |it: &mut dyn Records| settled.iter().try_for_each(|n| it.delete_notice(n));
+            self.cannot_write = database.transact(&mut delete).is_err();
+        }
+        let under_way: HashSet<_> =
+            self.asked.values().filter_map(|(_, notice)| Some(&notice.as_ref()?.serving)).collect();
+        let wanted = |it: &Serving| self.diameter.reaches(&it.mme) && !under_way.contains(it);
+        let mut due = Vec::new();
+        let read =
+            database.inspect(&mut |it| self.notices.due(it, now, wanted).map(|found| due = found));
+        if let (Err(error), false) = (&read, self.cannot_read) {
+            tracing::error!("the subscriber store failed: {error}");
+        }
+        self.cannot_read = read.is_err();
+        for (notice, request) in due {
+            self.ask(now, notice.serving.mme.clone(), request, Some(notice));
+        }
+    }
+
+    fn ask(&mut self, now: Time, mme: Host, request: Request, notice: Option<Notice>) {
+        self.last_token += 1;
+        self.counters.of(&request).requests += 1;
+        self.diameter.request_to(now, self.last_token, mme, request.clone());
+        self.asked.insert(self.last_token, (request, notice));
+    }
+
+    /// Even a refusal settles a notice: that MME no longer has the UE, or will never do as asked.
+    fn answered(&mut self, token: u64, result: Result<Answer, Unanswered>) {
+        let Some((request, notice)) = self.asked.remove(&token) else { return };
+        self.counters.of(&request).ended(result.as_ref().ok());
+        match result {
+            Ok(Answer::Refused(Refusal::TOO_BUSY | Refusal::UNABLE_TO_DELIVER)) => {}
+            Ok(_) | Err(Unanswered::Malformed) => {
+                notice.into_iter().for_each(|it| self.notices.settle(it))
+            }
+            Err(reason) => tracing::debug!("an MME could not be told: {reason}"),
         }
     }
 
@@ -83,6 +154,7 @@ impl Server {
             }
             Ok(())
         });
+        self.cannot_write = committed.is_err();
         match committed {
             Ok(()) => outcomes,
             // One subscriber's damaged record must not cost the others their answers.

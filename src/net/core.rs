@@ -8,6 +8,7 @@ use tokio::sync::oneshot;
 
 use super::diameter::{InnerEnd, inner_link};
 use super::hss::{HssTask, Settings};
+use super::metrics::Probe;
 use super::tap::Tap;
 use crate::diameter::{self, Identity, PeerConfig, Role};
 use crate::hss;
@@ -35,6 +36,7 @@ pub fn inner_node(role: Role) -> diameter::Config {
 
 /// Dropping it stops the HSS, and waits for that.
 pub struct InnerHss {
+    pub probe: Probe,
     stop: Option<oneshot::Sender<()>>,
     thread: Option<JoinHandle<()>>,
 }
@@ -51,9 +53,10 @@ impl InnerHss {
             HssTask::bind(settings, store, Some(hss_end), Tap::default())
                 .map_err(io::Error::other)?
         };
+        let probe = task.probe();
         let serve = move || runtime.block_on(task.run(async { drop(stopped.await) }));
         let thread = std::thread::Builder::new().name("hss".into()).spawn(serve)?;
-        Ok((Self { stop: Some(stop), thread: Some(thread) }, mme_end))
+        Ok((Self { probe, stop: Some(stop), thread: Some(thread) }, mme_end))
     }
 }
 

@@ -1,18 +1,23 @@
 //! The task that runs the HSS. It waits for the disk, so it needs a thread to itself.
 
 use std::net::SocketAddr;
+use std::time::Duration;
 
 use tokio::sync::mpsc;
 
 use super::clock;
 use super::diameter::{Event, InnerEnd, Links, ListenError};
+use super::metrics::{Inquiries, Probe, Report};
 use super::tap::Tap;
 use crate::diameter::{self, Endpoint, Node, Protocol};
 use crate::hss::{self, Hss, Server};
 use crate::store::Store;
+use crate::time::Time;
 
 /// The most requests that share one write to disk. Further ones wait in their sockets.
 const BATCH: usize = 2048;
+/// How soon an MME hears of a change that `incog subscriber` has made.
+const NOTICE_INTERVAL: Duration = Duration::from_millis(500);
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Settings {
@@ -27,6 +32,8 @@ pub struct HssTask {
     links: Links,
     events: mpsc::Receiver<Event>,
     listening: Vec<Endpoint>,
+    inquiries: Inquiries,
+    next_notices: Time,
     tap: Tap,
 }
 
@@ -45,7 +52,12 @@ impl HssTask {
         inner.into_iter().for_each(|end| links.adopt(end));
         let node = Node::new(settings.diameter, clock::now(), &mut clock::rng());
         let server = Server::new(Hss::new(settings.hss, clock::rng()), node);
-        Ok(Self { server, store, links, events, listening, tap })
+        let (inquiries, next_notices) = (Inquiries::default(), clock::now());
+        Ok(Self { server, store, links, events, listening, inquiries, next_notices, tap })
+    }
+
+    pub fn probe(&self) -> Probe {
+        self.inquiries.probe()
     }
 
     pub fn listening(&self) -> &[Endpoint] {
@@ -76,7 +88,8 @@ impl HssTask {
         let mut batch = Vec::new();
         tokio::select! {
             _ = self.events.recv_many(&mut batch, BATCH) => {}
-            () = clock::sleep_until(Some(self.server.poll_timeout())) => {}
+            Some(asker) = self.inquiries.next() => drop(asker.send(Report::of_hss(&mut self.server))),
+            () = clock::sleep_until(Some(self.server.poll_timeout().min(self.next_notices))) => {}
         }
         let now = clock::now();
         for event in batch {
@@ -85,5 +98,9 @@ impl HssTask {
             });
         }
         self.server.serve(now, &mut self.store);
+        if self.next_notices <= now {
+            self.next_notices = now + NOTICE_INTERVAL;
+            self.server.send_notices(now, &mut self.store);
+        }
     }
 }

@@ -6,11 +6,12 @@ use std::net::SocketAddr;
 use tokio::sync::mpsc;
 
 use super::diameter::{InnerEnd, Links, ListenError};
+use super::gateway::{self, Gateway};
+use super::metrics::{Inquiries, Probe, Report};
 use super::tap::Tap;
-use super::user_plane::{self, UserPlane};
 use super::{clock, control, sctp};
 use crate::diameter::{self, Node, Protocol};
-use crate::gateway::builtin;
+
 use crate::mme::{self, Association, Mme, Output};
 use crate::time::Time;
 
@@ -26,9 +27,7 @@ pub struct Settings {
     pub diameter: diameter::Config,
     /// Where an HSS may dial in.
     pub listen: Vec<(SocketAddr, Protocol)>,
-    pub gateway: builtin::Config,
-    /// The name of the TUN device, if there is to be one.
-    pub device: Option<String>,
+    pub gateway: gateway::Settings,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -38,7 +37,7 @@ pub enum Error {
     #[error(transparent)]
     Diameter(#[from] ListenError),
     #[error(transparent)]
-    UserPlane(#[from] user_plane::Error),
+    Gateway(#[from] gateway::Error),
 }
 
 pub enum Event {
@@ -61,12 +60,13 @@ impl From<super::diameter::Event> for Event {
 
 pub struct MmeTask {
     mme: Mme,
-    user_plane: UserPlane,
+    gateway: Gateway,
     listener: sctp::Listener,
     associations: HashMap<Association, sctp::Association>,
     links: Links<Event>,
     events: mpsc::Receiver<Event>,
     control: control::Handle,
+    inquiries: Inquiries,
     tap: Tap,
 }
 
@@ -78,7 +78,7 @@ impl MmeTask {
     ) -> Result<Self, Error> {
         let (sender, events) = mpsc::channel(QUEUE);
         let listener = sctp::listen(settings.s1, sender.clone())?;
-        let user_plane = UserPlane::open(settings.gateway, settings.device).await?;
+        let gateway = Gateway::open(settings.gateway, tap.clone()).await?;
         let mut links = Links::new(sender.clone());
         for (address, protocol) in settings.listen {
             links.listen(address, protocol)?;
@@ -86,8 +86,9 @@ impl MmeTask {
         let node = Node::new(settings.diameter, clock::now(), &mut clock::rng());
         let mme = Mme::new(settings.mme, node, clock::rng());
         let (associations, control) = (HashMap::new(), control::Handle::new(sender));
+        let inquiries = Inquiries::default();
         let mut task =
-            Self { mme, user_plane, listener, associations, links, events, control, tap };
+            Self { mme, gateway, listener, associations, links, events, control, inquiries, tap };
         if let Some(end) = inner {
             task.links.adopt(end);
         }
@@ -99,8 +100,12 @@ impl MmeTask {
         self.listener.bound()
     }
 
-    pub fn gateway(&self) -> &builtin::Config {
-        self.user_plane.gateway.config()
+    pub fn gateway(&self) -> &Gateway {
+        &self.gateway
+    }
+
+    pub fn probe(&self) -> Probe {
+        self.inquiries.probe()
     }
 
     pub fn control(&self) -> control::Handle {
@@ -135,7 +140,10 @@ impl MmeTask {
             }
             tokio::select! {
                 _ = self.events.recv_many(&mut batch, BATCH) => {}
-                () = self.user_plane.receive() => {}
+                () = self.gateway.receive() => {}
+                Some(asker) = self.inquiries.next() => {
+                    let _ = asker.send(Report::of_mme(&mut self.mme, &self.gateway));
+                }
                 () = clock::sleep_until(self.mme.poll_timeout()) => {}
             }
             let now = clock::now();
@@ -164,22 +172,20 @@ impl MmeTask {
                 let tap = |link: &_, message: &_| self.tap.diameter_received(link, message);
                 self.links.handle(self.mme.diameter(), now, event, tap);
             }
-            Event::Control(call) => call.execute(now, &mut self.mme, &mut self.user_plane.gateway),
+            Event::Control(call) => call.execute(now, &mut self.mme, self.gateway.builtin()),
         }
     }
 
     /// Passes on all that the MME and the gateway have to say, to each other too.
     fn flush(&mut self, now: Time) {
         loop {
-            while let Some((ue, event)) = self.user_plane.poll_event() {
+            while let Some((ue, event)) = self.gateway.poll_event() {
                 self.mme.handle_gateway(now, ue, event);
             }
             match self.mme.poll_output(now) {
                 Some(Output::S1ap { to, stream, pdu }) => self.send(now, to, stream, pdu),
                 Some(Output::Close(association)) => drop(self.associations.remove(&association)),
-                Some(Output::Gateway(ue, request)) => {
-                    self.user_plane.gateway.handle_request(ue, request)
-                }
+                Some(Output::Gateway(ue, request)) => self.gateway.handle_request(now, ue, request),
                 None => break,
             }
         }

@@ -21,7 +21,7 @@ pub struct Config {
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
-    #[error("a TUN device's name is 1 to 15 letters, digits, hyphens and underscores")]
+    #[error("a TUN device's name is 1 to 15 letters, digits, dots, hyphens and underscores")]
     Name,
     #[error(
         "no right to set up the TUN device {name}. Run as root, or grant the right with \
@@ -74,6 +74,14 @@ impl Tun {
     pub fn write(&self, packet: &[u8]) -> io::Result<()> {
         self.0.get_ref().write(packet).map(drop)
     }
+}
+
+/// The first IPv4 address of any network device.
+pub fn address_of(name: &str) -> io::Result<Ipv4Addr> {
+    let interface = Request::new(name).ok_or(io::Error::from_raw_os_error(libc::ENODEV))?;
+    let socket = UdpSocket::bind((Ipv4Addr::UNSPECIFIED, 0))?;
+    let [_, _, _, _, address @ ..] = interface.call(&socket, libc::SIOCGIFADDR as _)?.value::<8>();
+    Ok(address.into())
 }
 
 fn attach(interface: Request) -> io::Result<File> {
@@ -134,7 +142,7 @@ const _: () = assert!(size_of::<Request>() >= size_of::<libc::ifreq>());
 
 impl Request {
     fn new(name: &str) -> Option<Self> {
-        let plain = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte));
+        let plain = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte));
         let mut request = Self { name: [0; _], value: [0; _] };
         request.name[..libc::IFNAMSIZ - 1].get_mut(..name.len())?.copy_from_slice(name.as_bytes());
         (plain && !name.is_empty()).then_some(request)

@@ -1,5 +1,6 @@
 //! The built-in gateway with its GTP-U socket and TUN device.
 
+use std::fmt;
 use std::io;
 use std::net::SocketAddr;
 
@@ -22,6 +23,7 @@ pub struct UserPlane {
     pub gateway: Gateway,
     socket: UdpSocket,
     device: Option<Tun>,
+    name: Option<String>,
     datagram: Vec<u8>,
     packet: Vec<u8>,
 }
@@ -33,11 +35,19 @@ impl UserPlane {
         let socket = bind_gtpu(config.gtpu).await.map_err(failed)?;
         config.gtpu = socket.local_addr().map_err(failed)?;
         let builtin::Config { ipv4, ipv6, mtu, .. } = config;
+        let name = device.clone();
         let device =
             device.map(|name| Tun::open(&tun::Config { name, ipv4, ipv6, mtu })).transpose()?;
         config.has_device = device.is_some();
         let gateway = Gateway::new(config, clock::rng());
-        Ok(Self { gateway, socket, device, datagram: vec![0; 1 << 16], packet: vec![0; 1 << 16] })
+        Ok(Self {
+            gateway,
+            socket,
+            device,
+            name,
+            datagram: vec![0; 1 << 16],
+            packet: vec![0; 1 << 16],
+        })
     }
 
     /// Waits for one packet, and gives it to the gateway. It loses none if it is cancelled.
@@ -75,6 +85,16 @@ impl UserPlane {
             if let Err(error) = sent {
                 tracing::debug!("dropped a user's packet: {error}");
             }
+        }
+    }
+}
+
+impl fmt::Display for UserPlane {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let builtin::Config { gtpu, ipv4, .. } = self.gateway.config();
+        match &self.name {
+            Some(name) => write!(f, "user data at {gtpu}, {ipv4} on {name}"),
+            None => write!(f, "user data at {gtpu}, no TUN device"),
         }
     }
 }

@@ -78,4 +78,11 @@ impl Database for Store {
     ) -> Result<(), StoreError> {
         self.write(work)
     }
+
+    fn inspect(
+        &mut self,
+        work: &mut dyn FnMut(&mut dyn Records) -> Result<(), StoreError>,
+    ) -> Result<(), StoreError> {
+        self.read(work)
+    }
 }

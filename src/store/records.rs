@@ -7,7 +7,7 @@ use serde::de::DeserializeOwned;
 
 use super::backend::{Backend, Cell, Row};
 use crate::crypto::ecies::{Profile, SecretKey};
-use crate::hss::{Records, StoreError, Subscriber, Tenure};
+use crate::hss::{Notice, Records, Serving, StoreError, Subscriber, Tenure};
 use crate::ident::Imsi;
 use crate::privacy::scheme::Alias;
 use crate::privacy::scheme::ecies::{HomeKey, KeyId};
@@ -63,6 +63,28 @@ impl Records for Sql<'_> {
 
     fn delete(&mut self, imsi: Imsi) -> Result<(), StoreError> {
         self.run("DELETE FROM subscriber WHERE imsi = $1", &[imsi.into()])
+    }
+
+    fn post_notice(&mut self, notice: &Notice) -> Result<(), StoreError> {
+        let sql = "INSERT INTO notice (serving, holder, since) VALUES ($1, $2, $3) \
+                   ON CONFLICT (serving) DO UPDATE SET holder = $2, since = $3";
+        self.run(sql, &[json(&notice.serving)?, notice.holder.into(), notice.since.into()])
+    }
+
+    fn notices_after(
+        &mut self,
+        after: Option<&Serving>,
+        limit: u32,
+    ) -> Result<Vec<Notice>, StoreError> {
+        let sql = "SELECT serving, holder, since FROM notice WHERE serving > $1 \
+                   ORDER BY serving LIMIT $2";
+        let after = after.map_or(Ok(Cell::Text(String::new())), json)?;
+        self.select(sql, &[after, Cell::Integer(limit.into())], notice)
+    }
+
+    fn delete_notice(&mut self, notice: &Notice) -> Result<(), StoreError> {
+        let sql = "DELETE FROM notice WHERE serving = $1 AND since = $2";
+        self.run(sql, &[json(&notice.serving)?, notice.since.into()])
     }
 
     fn tenure(&mut self, alias: Alias) -> Result<Option<Tenure>, StoreError> {
@@ -132,6 +154,12 @@ fn subscriber(row: &Row) -> Option<Subscriber> {
         scheme: scheme.json()?,
         serving: serving.nullable(Cell::json)?,
     })
+}
+
+fn notice(row: &Row) -> Option<Notice> {
+    let [serving, holder, since] = &row[..] else { return None };
+    let holder = holder.text()?.parse().ok()?;
+    Some(Notice { serving: serving.json()?, holder, since: since.time()? })
 }
 
 fn tenure(row: &Row) -> Option<Tenure> {

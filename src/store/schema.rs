@@ -24,6 +24,11 @@ const STEPS: &[&str] = &["
         until BIGINT
     );
     CREATE INDEX alias_until ON alias (until) WHERE until IS NOT NULL;
+    CREATE TABLE notice (
+        serving TEXT PRIMARY KEY,
+        holder TEXT NOT NULL,
+        since BIGINT NOT NULL
+    );
     CREATE TABLE home_key (
         id {key},
         profile BIGINT NOT NULL,

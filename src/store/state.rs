@@ -1,7 +1,8 @@
 //! The directory that `--state` names.
 
-use std::fs::DirBuilder;
-use std::os::unix::fs::DirBuilderExt;
+use std::fs::{DirBuilder, OpenOptions};
+use std::io::Write;
+use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
 use super::Store;
@@ -37,6 +38,18 @@ impl StateDir {
     /// An MME's directory has none where its HSS is elsewhere.
     pub fn has_store(&self) -> bool {
         self.database().exists()
+    }
+
+    /// One more than at the last call, for GTP's restart counter (TS 23.007 18).
+    pub fn count_restart(&self) -> Result<u8, StoreError> {
+        let path = self.0.join("restarts");
+        let last = std::fs::read_to_string(&path).ok().and_then(|text| text.trim().parse().ok());
+        let count = last.map_or(0, |last: u8| last.wrapping_add(1));
+        let file =
+            OpenOptions::new().write(true).create(true).truncate(true).mode(0o600).open(&path);
+        file.and_then(|mut file| writeln!(file, "{count}").and_then(|()| file.sync_all()))
+            .map_err(|error| StoreError(format!("cannot write {}: {error}", path.display())))?;
+        Ok(count)
     }
 
     pub fn store(&self) -> Result<Store, StoreError> {

@@ -6,9 +6,9 @@ use std::path::PathBuf;
 use ipnet::{IpNet, Ipv4Net, Ipv6Net};
 use serde::Deserialize;
 
-use super::values::{Address, EnbNumber, Level, Many, Span, Text};
+use super::values::{Address, CellNumber, EnbNumber, Level, Many, Span, TacRange, Text};
 use crate::diameter::{Endpoint, Host, Protocol};
-use crate::ident::{Eea, Eia, Plmn, Tac};
+use crate::ident::{Apn, Eea, Eia, Plmn, Tac, Tai};
 use crate::net::sctp::Transport;
 use crate::privacy::tmsi::idm;
 
@@ -19,6 +19,7 @@ pub struct File {
     pub pcap: Option<PathBuf>,
     pub log: Option<Level>,
     pub log_identities: bool,
+    pub metrics: Option<Address>,
 
     pub s1: Option<Address>,
     pub transport: Option<Transport>,
@@ -45,10 +46,18 @@ pub struct File {
 
     pub no_tun: bool,
     pub gateway: Gateway,
+    pub s11: S11,
 
     pub hss: Many<Endpoint>,
     pub diameter: Diameter,
     pub pseudonyms: Pseudonyms,
+
+    /// From an Open5GS file, whose tracking area lists may be of several networks.
+    #[serde(skip)]
+    pub areas: Vec<Vec<Tai>>,
+    /// From an Open5GS file: its settings that we do not act on.
+    #[serde(skip)]
+    pub warnings: Vec<String>,
 }
 
 /// Declares a key for each of the MME's timers.
@@ -57,7 +66,7 @@ macro_rules! timers {
         #[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize)]
         #[serde(default, deny_unknown_fields)]
         pub struct Timers {
-            $($name: Option<Text<Span>>,)*
+            $(pub $name: Option<Text<Span>>,)*
         }
 
         impl Timers {
@@ -84,12 +93,43 @@ pub struct Gateway {
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
+pub struct S11 {
+    pub address: Option<Address>,
+    pub advertise: Option<IpAddr>,
+    pub sgw: Vec<Candidate>,
+    pub pgw: Vec<Candidate>,
+    pub timeout: Option<Text<Span>>,
+    pub echo: Option<Text<Span>>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Candidate {
+    pub address: Address,
+    #[serde(default)]
+    pub apn: Many<Apn>,
+    #[serde(default)]
+    pub tac: Many<TacRange>,
+    #[serde(default)]
+    pub cell: Many<CellNumber>,
+}
+
+impl From<Address> for Candidate {
+    fn from(address: Address) -> Self {
+        Self { address, apn: Many::default(), tac: Many::default(), cell: Many::default() }
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
 pub struct Diameter {
     pub host: Option<Host>,
     pub realm: Option<Host>,
     pub listen: Many<Address>,
     pub protocol: Protocol,
     pub peers: Vec<Peer>,
+    pub watchdog: Option<Text<Span>>,
+    pub reconnect: Option<Text<Span>>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize)]
@@ -111,8 +151,11 @@ pub struct Pseudonyms {
 impl File {
     pub fn parse(text: &str) -> anyhow::Result<Self> {
         // A file with nothing but comments is YAML's null.
-        let file: Option<Self> = serde_norway::from_str(text)
-            .map_err(|error| anyhow::anyhow!("{}", crate::text::Printable(&error.to_string())))?;
-        Ok(file.unwrap_or_default())
+        Ok(parse_yaml::<Option<Self>>(text)?.unwrap_or_default())
     }
+}
+
+pub fn parse_yaml<T: serde::de::DeserializeOwned>(text: &str) -> anyhow::Result<T> {
+    serde_norway::from_str(text)
+        .map_err(|error| anyhow::anyhow!("{}", crate::text::Printable(&error.to_string())))
 }

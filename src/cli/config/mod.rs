@@ -1,6 +1,7 @@
-//! The servers' configuration: a YAML file of our own, with flags laid over it.
+//! The servers' configuration: a YAML file of our own or of Open5GS, with flags laid over it.
 
 mod file;
+mod open5gs;
 mod settings;
 mod values;
 
@@ -13,7 +14,7 @@ use anyhow::Context;
 
 pub use self::file::File;
 pub use self::values::{Address, Level};
-use crate::diameter::Endpoint;
+use crate::diameter::{Endpoint, Role};
 use crate::ident::{Plmn, Tac};
 use crate::net::sctp::Transport;
 
@@ -22,7 +23,7 @@ const LARGEST_FILE: u64 = 1 << 20;
 /// The flags of every server.
 #[derive(clap::Args)]
 pub struct CommonFlags {
-    /// A YAML file with any of these settings, and more. Flags take precedence
+    /// A YAML file with any of these settings and more, or Open5GS's own. Flags take precedence
     #[arg(short, long, value_name = "FILE")]
     config: Option<PathBuf>,
     /// The directory of the database and the control socket. It is made on first use
@@ -34,6 +35,9 @@ pub struct CommonFlags {
     /// How much to log: error, warn, info, debug or trace [default: info]
     #[arg(long, value_name = "LEVEL")]
     log: Option<Level>,
+    /// Serve /metrics and /health here, with a port if it is not 9090
+    #[arg(long, value_name = "ADDRESS")]
+    metrics: Option<Address>,
     /// Check the settings and exit
     #[arg(long)]
     pub check: bool,
@@ -58,6 +62,12 @@ pub struct MmeFlags {
     /// An outside HSS, reached by SCTP or else TCP. Give it again for one to fail over to
     #[arg(long, value_name = "ADDRESS")]
     hss: Vec<Endpoint>,
+    /// An outside SGW, reached over S11, in place of the built-in gateway
+    #[arg(long, value_name = "ADDRESS")]
+    sgw: Vec<Address>,
+    /// The PGW or SMF behind it [default: the SGW's address]
+    #[arg(long, value_name = "ADDRESS")]
+    pgw: Option<Address>,
     /// Run without a TUN device. UEs can then reach only the gateway and each other
     #[arg(long)]
     no_tun: bool,
@@ -70,14 +80,16 @@ pub struct MmeFlags {
 }
 
 impl CommonFlags {
-    pub fn load(&self) -> anyhow::Result<File> {
+    pub fn load(&self, role: Role) -> anyhow::Result<File> {
         let mut file = match &self.config {
-            Some(path) => read(path).with_context(|| path.display().to_string())?,
+            Some(path) => read(path, role).with_context(|| path.display().to_string())?,
             None => File::default(),
         };
         file.state = self.state.clone().or(file.state);
         file.pcap = self.pcap.clone().or(file.pcap);
         file.log = self.log.or(file.log);
+        file.metrics = self.metrics.or(file.metrics);
+        file.warnings.iter().for_each(|warning| eprintln!("incog: warning: {warning}"));
         Ok(file)
     }
 }
@@ -86,12 +98,21 @@ impl MmeFlags {
     pub fn apply(self, file: &mut File) {
         file.s1 = self.s1.or(file.s1);
         file.transport = self.transport.or(file.transport);
-        file.plmn = self.plmn.or(file.plmn);
+        if let Some(plmn) = self.plmn {
+            file.plmn = Some(plmn);
+            file.areas.iter_mut().flatten().for_each(|tai| tai.plmn = plmn);
+        }
         if !self.tac.is_empty() {
             (file.tac.0, file.area_lists) = (self.tac, Vec::new());
         }
         if !self.hss.is_empty() {
             file.hss.0 = self.hss;
+        }
+        if !self.sgw.is_empty() {
+            file.s11.sgw = self.sgw.into_iter().map(Into::into).collect();
+        }
+        if let Some(pgw) = self.pgw {
+            file.s11.pgw = vec![pgw.into()];
         }
         if !self.extended_paging.is_empty() {
             file.extended_paging.0 = self.extended_paging;
@@ -101,11 +122,13 @@ impl MmeFlags {
     }
 }
 
-fn read(path: &Path) -> anyhow::Result<File> {
-    let mut file = File::parse(&crate::text::read(path, LARGEST_FILE)?)?;
+fn read(path: &Path, role: Role) -> anyhow::Result<File> {
+    let text = crate::text::read(path, LARGEST_FILE)?;
+    let directory = path.parent().unwrap_or(Path::new(""));
+    let mut file = open5gs::read(&text, directory, role)?.map_or_else(|| File::parse(&text), Ok)?;
     // So that the file means the same from wherever the server is started.
     for relative in [&mut file.state, &mut file.pcap].into_iter().flatten() {
-        *relative = path.parent().unwrap_or(Path::new("")).join(&*relative);
+        *relative = directory.join(&*relative);
     }
     Ok(file)
 }

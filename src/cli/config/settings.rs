@@ -5,12 +5,12 @@ use std::net::SocketAddr;
 use anyhow::{Context, Result, bail, ensure};
 use ipnet::{Ipv4Net, Ipv6Net};
 
-use super::File;
+use super::file::{Candidate, File};
 use super::values::{Address, Many};
 use crate::codec::nas::{EmmCause, TaiList};
 use crate::codec::{diameter as wire, gtp, s1ap};
 use crate::diameter::{self, Identity, PeerConfig, Protocol, Role};
-use crate::gateway::builtin;
+use crate::gateway::{builtin, s11};
 use crate::ident::{Gummei, MmeCode, MmeGroup, Plmn, Tai};
 use crate::net::sctp::{self, Transport};
 use crate::net::{self, core};
@@ -20,6 +20,9 @@ use crate::{hss, mme};
 const S1: [u8; 4] = [127, 0, 1, 100];
 /// Where Open5GS has its HSS.
 const HSS: [u8; 4] = [127, 0, 0, 8];
+
+/// Where Open5GS has its metrics.
+const METRICS_PORT: u16 = 9090;
 
 impl File {
     /// Whether the MME is told of an HSS, and so has none in its process.
@@ -52,9 +55,16 @@ impl File {
                 self.node(Role::Mme, peers)
             },
             listen: self.listen(&[]),
-            gateway: self.gateway(address)?,
-            device: (!self.no_tun).then(|| self.gateway.device.clone().unwrap_or("incog0".into())),
+            gateway: if self.s11.sgw.is_empty() {
+                self.builtin_gateway(address)
+            } else {
+                self.outside_gateway(address)
+            }?,
         })
+    }
+
+    pub fn metrics_address(&self) -> Option<SocketAddr> {
+        self.metrics.map(|address| address.or_port(METRICS_PORT))
     }
 
     pub fn hss_settings(&self) -> Result<net::hss::Settings> {
@@ -146,6 +156,9 @@ impl File {
 
     /// Each of `area_lists`, and a list of its own for any other TAC.
     fn areas(&self, plmn: Plmn, default: &[Vec<Tai>]) -> Result<Vec<Vec<Tai>>> {
+        if !self.areas.is_empty() && self.tac.0.is_empty() && self.area_lists.is_empty() {
+            return Ok(self.areas.clone());
+        }
         let mut lists = self.area_lists.clone();
         let mut seen = std::collections::BTreeSet::new();
         for list in &lists {
@@ -167,7 +180,37 @@ impl File {
             .collect())
     }
 
-    fn gateway(&self, s1: SocketAddr) -> Result<builtin::Config> {
+    fn outside_gateway(&self, s1: SocketAddr) -> Result<net::gateway::Settings> {
+        let given = &self.s11;
+        let address = given.address.unwrap_or(s1.ip().into()).or_port(gtp::v2::PORT);
+        let candidate = |it: &Candidate| s11::Candidate {
+            address: it.address.or_port(gtp::v2::PORT),
+            apns: it.apn.0.clone(),
+            tacs: it.tac.0.iter().map(|range| range.0.clone()).collect(),
+            cells: it.cell.0.iter().map(|cell| cell.0).collect(),
+        };
+        let [sgws, pgws] = [&given.sgw, &given.pgw].map(|all| all.iter().map(candidate).collect());
+        let mut config = s11::Config::new(given.advertise.unwrap_or(address.ip()), sgws, pgws);
+        config.response_timeout = given.timeout.map_or(config.response_timeout, |it| it.0.0);
+        config.echo_interval = given.echo.map_or(config.echo_interval, |it| it.0.0);
+        ensure!(
+            !config.address.is_unspecified(),
+            "the SGW must be told where to find the MME, and {} is no address: give s11.address \
+             or s11.advertise (in Open5GS's file, under gtpc.server) one that it can reach",
+            config.address
+        );
+        ensure!(
+            config.sgws.iter().all(|sgw| sgw.address.is_ipv4() == address.is_ipv4()),
+            "S11 at {address} cannot reach an SGW of the other IP version"
+        );
+        Ok(net::gateway::Settings::Outside { config, address })
+    }
+
+    fn builtin_gateway(&self, s1: SocketAddr) -> Result<net::gateway::Settings> {
+        ensure!(
+            self.s11 == <_>::default(),
+            "s11 and --pgw are for an outside gateway: name its sgw"
+        );
         let (default, given) = (builtin::Config::new(s1.ip()), &self.gateway);
         let config = builtin::Config {
             gtpu: given.gtpu.map_or(default.gtpu, |address| address.or_port(gtp::u::PORT)),
@@ -188,18 +231,19 @@ impl File {
         );
         ensure!((1280..=9000).contains(&config.mtu), "gateway.mtu: 1280 to 9000");
         ensure!(config.dns.len() <= 4, "gateway.dns: at most 4 servers");
-        Ok(config)
+        let device = (!self.no_tun).then(|| given.device.clone().unwrap_or("incog0".into()));
+        Ok(net::gateway::Settings::Builtin { config, device })
     }
 
     fn node(&self, role: Role, peers: Vec<PeerConfig>) -> diameter::Config {
         let (default, given) = (core::default_identity(role), &self.diameter);
         let realm =
             given.realm.clone().or_else(|| given.host.as_ref()?.domain()).unwrap_or(default.realm);
-        diameter::Config::new(
-            role,
-            Identity { host: given.host.clone().unwrap_or(default.host), realm },
-            peers,
-        )
+        let identity = Identity { host: given.host.clone().unwrap_or(default.host), realm };
+        let mut config = diameter::Config::new(role, identity, peers);
+        config.watchdog = given.watchdog.map_or(config.watchdog, |it| it.0.0);
+        config.reconnect = given.reconnect.map_or(config.reconnect, |it| it.0.0);
+        config
     }
 
     fn peers(&self) -> Result<Vec<PeerConfig>> {

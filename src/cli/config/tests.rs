@@ -1,7 +1,9 @@
 use std::time::Duration;
 
 use super::File;
+use crate::gateway::builtin;
 use crate::ident::{Eea, Tac};
+use crate::net::gateway;
 use crate::net::mme::Settings;
 
 fn settings(text: &str) -> Result<Settings, String> {
@@ -10,12 +12,17 @@ fn settings(text: &str) -> Result<Settings, String> {
     settings.map_err(|error| format!("{error:#}"))
 }
 
+fn builtin(gateway: gateway::Settings) -> builtin::Config {
+    let gateway::Settings::Builtin { config, .. } = gateway else { panic!() };
+    config
+}
+
 #[test]
 fn the_defaults_are_what_srsenb_expects() {
     for empty in ["", "# nothing\n"] {
         let Settings { s1, mme, gateway, .. } = settings(empty).unwrap();
         assert_eq!(s1.address.to_string(), "127.0.1.100:36412");
-        assert_eq!(gateway.gtpu.to_string(), "127.0.1.100:2152");
+        assert_eq!(builtin(gateway).gtpu.to_string(), "127.0.1.100:2152");
         assert_eq!(mme.areas[0][0].to_string(), "001/01 TAC 7 (0x0007)");
     }
 }
@@ -35,7 +42,7 @@ fn values_are_read_as_people_write_them() {
         (mme.gummei.plmn.to_string(), mme.timers.t3412),
         ("001/01".into(), Duration::from_hours(2))
     );
-    assert_eq!(gateway.ipv4.to_string(), "10.9.0.1/24");
+    assert_eq!(builtin(gateway).ipv4.to_string(), "10.9.0.1/24");
 }
 
 #[test]
@@ -54,6 +61,8 @@ fn a_mistake_names_its_key() {
         ("name: ''", "name: 1 to 150"),
         ("s1: 0.0.0.0", "give --s1 or gateway.gtpu"),
         ("gateway: {ipv6: 'fd00::/64'}", "gateway.ipv6: each UE gets a /64"),
+        ("s11: {pgw: [{address: 127.0.0.4}]}", "name its sgw"),
+        ("s11: {address: 0.0.0.0, sgw: [{address: 127.0.0.3}]}", "s11.advertise"),
         ("diameter: {listen: 0.0.0.0}", "must list the MMEs"),
     ] {
         let error = settings(text).unwrap_err();

@@ -3,12 +3,13 @@
 use std::fmt::{self, Display};
 use std::marker::PhantomData;
 use std::net::{IpAddr, SocketAddr};
+use std::ops::RangeInclusive;
 use std::str::FromStr;
 use std::time::Duration;
 
 use serde::de::{self, Deserialize, Deserializer, Visitor};
 
-use crate::ident::{Invalid, keywords};
+use crate::ident::{Invalid, Tac, keywords};
 
 keywords! {
     Level {
@@ -36,6 +37,18 @@ impl From<[u8; 4]> for Address {
     }
 }
 
+impl From<IpAddr> for Address {
+    fn from(ip: IpAddr) -> Self {
+        Self(ip, None)
+    }
+}
+
+impl From<SocketAddr> for Address {
+    fn from(address: SocketAddr) -> Self {
+        Self(address.ip(), Some(address.port()))
+    }
+}
+
 impl FromStr for Address {
     type Err = Invalid;
 
@@ -58,6 +71,33 @@ impl FromStr for EnbNumber {
             .strip_prefix("0x")
             .map_or_else(|| text.parse(), |hex| u32::from_str_radix(hex, 16));
         number.map(Self).or(Err(Invalid("an eNB id is a number, such as 411 or 0x19b")))
+    }
+}
+
+/// The 28 bits of a cell, in decimal or after `0x`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct CellNumber(pub u32);
+
+impl FromStr for CellNumber {
+    type Err = Invalid;
+
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        let number = text.parse().ok().filter(|&EnbNumber(number)| number >> 28 == 0);
+        number.map(|it| Self(it.0)).ok_or(Invalid("a cell id has 28 bits, such as 0x19b01"))
+    }
+}
+
+/// One TAC, or those from one to another.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct TacRange(pub RangeInclusive<Tac>);
+
+impl FromStr for TacRange {
+    type Err = Invalid;
+
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        let (first, last) = text.split_once('-').unwrap_or((text, text));
+        let range = Some(first.parse()?..=last.parse()?).filter(|range| !range.is_empty());
+        range.map(Self).ok_or(Invalid("a range of TACs goes upwards, such as 6-10"))
     }
 }
 

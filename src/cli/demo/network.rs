@@ -14,13 +14,13 @@ use crate::gateway::builtin;
 use crate::hss::provision::Provisioner;
 use crate::hss::{self, Profile};
 use crate::ident::{Imsi, Key, Plmn, TmsiPolicy};
-use crate::net::clock;
 use crate::net::control::{self, Action, Order, Reply};
 use crate::net::core::{InnerHss, inner_node};
 use crate::net::mme::{MmeTask, Settings};
 use crate::net::ran::RanTask;
 use crate::net::sctp::{self, Transport};
 use crate::net::tap::Tap;
+use crate::net::{clock, gateway};
 use crate::privacy::scheme::Scheme;
 use crate::sim::ue::{Procedure, Report};
 use crate::sim::{Output, Ran, UeIndex, Usim, enb, ue};
@@ -61,12 +61,15 @@ pub async fn run(
         s1: sctp::Config { udp_port: 0, ..sctp::Config::new(transport, any_port, s1ap::PPID) },
         diameter: inner_node(Role::Mme),
         listen: Vec::new(),
-        gateway: builtin::Config { gtpu: any_port, ..builtin::Config::new(any_port.ip()) },
-        device: None,
+        gateway: gateway::Settings::Builtin {
+            config: builtin::Config { gtpu: any_port, ..builtin::Config::new(any_port.ip()) },
+            device: None,
+        },
     };
     let tai = settings.mme.areas[0][0];
     let core = MmeTask::bind(settings, Some(link), tap.clone()).await?;
-    let (s1, gtpu_port) = (core.listening()[0], core.gateway().gtpu.port());
+    let s1 = core.listening()[0];
+    let gtpu_port = core.gateway().gtpu().context("there is no built-in gateway")?.port();
 
     let mut ran = Ran::new(true, clock::rng());
     let cell = ran.add_enb(enb::Config::new(1, tai, [127, 0, 1, 1].into()));

@@ -197,7 +197,7 @@ pub fn set(state: &StateFlag, set: &Set) -> Outcome {
         }
         set.choices.apply(&mut subscriber.profile);
         subscriber.sqn = set.choices.sqn.unwrap_or(subscriber.sqn);
-        Ok(provisioner.records.save(&subscriber)?)
+        Ok(provisioner.update(&subscriber)?)
     })?;
     set.choices.warn();
     Ok(())

@@ -1,6 +1,7 @@
 //! `incog subscriber`. It works while the server runs.
 
 mod edit;
+mod files;
 mod view;
 
 use super::Outcome;
@@ -34,6 +35,10 @@ enum Command {
     Sim { imsi: Imsi },
     /// Say whose a pseudonym or one-time identity is, or was
     Resolve(view::Resolve),
+    /// Add the subscribers of Open5GS or srsEPC: all of a file, or none
+    Import(files::Import),
+    /// Print every subscriber, keys included, for Open5GS or srsEPC
+    Export(files::Export),
 }
 
 pub fn run(Args { state, command }: Args) -> Outcome {
@@ -45,5 +50,7 @@ pub fn run(Args { state, command }: Args) -> Outcome {
         Command::Show { imsi } => view::show(&state, imsi),
         Command::Sim { imsi } => view::sim(&state, imsi),
         Command::Resolve(resolve) => view::resolve(&state, &resolve),
+        Command::Import(import) => files::import(&state, &import),
+        Command::Export(export) => files::export(&state, &export),
     }
 }

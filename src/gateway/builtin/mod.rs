@@ -112,6 +112,10 @@ impl Gateway {
         &self.config
     }
 
+    pub fn sessions(&self) -> usize {
+        self.ues.values().flat_map(|ue| &ue.bearers).filter(|it| it.filter.is_none()).count()
+    }
+
     pub fn poll_output(&mut self) -> Option<Output> {
         self.outputs.pop_front()
     }

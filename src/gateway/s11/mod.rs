@@ -102,6 +102,10 @@ impl Client {
         }
     }
 
+    pub fn sessions(&self) -> usize {
+        self.ues.values().flat_map(|ue| &ue.bearers).filter(|(ebi, session)| ebi == session).count()
+    }
+
     pub fn poll_output(&mut self) -> Option<Output> {
         self.outputs.pop_front()
     }

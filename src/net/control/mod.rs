@@ -51,7 +51,7 @@ pub enum Reply {
 }
 
 impl Order {
-    pub fn execute(self, now: Time, mme: &mut Mme, gateway: &mut Gateway) -> Reply {
+    pub fn execute(self, now: Time, mme: &mut Mme, gateway: Option<&mut Gateway>) -> Reply {
         match self {
             Self::Enbs => Reply::Enbs(mme.enbs().collect()),
             Self::Ues => Reply::Ues(mme.ues().collect()),
@@ -68,21 +68,22 @@ impl Action {
         now: Time,
         user: &SubscriberId,
         mme: &mut Mme,
-        gateway: &mut Gateway,
+        gateway: Option<&mut Gateway>,
     ) -> Result<(), String> {
         let ue = mme.find(user).map_err(|reason| reason.to_string())?;
         let or = |started: bool, reason: &str| started.then_some(()).ok_or(reason.to_owned());
+        let gateway = gateway.ok_or("only the built-in gateway can be told to do this");
         let handled = match self {
             Self::Page { permanent } => mme.page(now, ue, permanent),
             Self::Detach { reattach } => mme.detach(now, ue, reattach),
             Self::Authenticate => mme.authenticate(now, ue),
-            Self::Ping => return or(gateway.ping(ue), "the UE has no IPv4 address"),
+            Self::Ping => return or(gateway?.ping(ue), "the UE has no IPv4 address"),
             Self::AddBearer { qos, remote, protocol, port } => {
                 let filter = Filter::new(remote, protocol, port);
-                return or(gateway.start_bearer(ue, qos, filter), "the UE has no session");
+                return or(gateway?.start_bearer(ue, qos, filter), "the UE has no session");
             }
             Self::RemoveBearer { ebi } => {
-                return or(gateway.end_bearer(ue, Ebi(ebi)), "the UE has no such bearer");
+                return or(gateway?.end_bearer(ue, Ebi(ebi)), "the UE has no such bearer");
             }
         };
         handled.map_err(|reason| reason.to_string())
@@ -93,7 +94,7 @@ impl Action {
 pub struct Call(Order, oneshot::Sender<Reply>);
 
 impl Call {
-    pub fn execute(self, now: Time, mme: &mut Mme, gateway: &mut Gateway) {
+    pub fn execute(self, now: Time, mme: &mut Mme, gateway: Option<&mut Gateway>) {
         let _ = self.1.send(self.0.execute(now, mme, gateway));
     }
 }

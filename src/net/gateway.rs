@@ -1,0 +1,146 @@
+//! The MME's gateway with its sockets: the built-in one, or S11 to an outside one.
+
+use std::fmt;
+use std::net::SocketAddr;
+
+use tokio::net::UdpSocket;
+
+use super::tap::Tap;
+use super::user_plane::{self, UserPlane, bind_gtpu};
+use super::{clock, socket};
+use crate::gateway::{Event, Request, UeId, builtin, s11};
+use crate::time::Time;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Settings {
+    Builtin {
+        config: builtin::Config,
+        /// The name of the TUN device, if there is to be one.
+        device: Option<String>,
+    },
+    Outside {
+        config: s11::Config,
+        address: SocketAddr,
+    },
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error("cannot take S11 at {0}: {1}")]
+    S11(SocketAddr, String),
+    #[error(transparent)]
+    UserPlane(#[from] user_plane::Error),
+}
+
+pub enum Gateway {
+    Builtin(Box<UserPlane>),
+    Outside(Box<S11>),
+}
+
+pub struct S11 {
+    pub client: s11::Client,
+    socket: UdpSocket,
+    address: SocketAddr,
+    datagram: Vec<u8>,
+    tap: Tap,
+}
+
+impl Gateway {
+    pub async fn open(settings: Settings, tap: Tap) -> Result<Self, Error> {
+        Ok(match settings {
+            Settings::Builtin { config, device } => {
+                Self::Builtin(Box::new(UserPlane::open(config, device).await?))
+            }
+            Settings::Outside { config, address } => {
+                let failed = |error| Error::S11(address, socket::explain(&error));
+                let socket = bind_gtpu(address).await.map_err(failed)?;
+                let address = SocketAddr::new(config.address, address.port());
+                let client = s11::Client::new(config, clock::now(), clock::rng());
+                let datagram = vec![0; 1 << 16];
+                Self::Outside(Box::new(S11 { client, socket, address, datagram, tap }))
+            }
+        })
+    }
+
+    /// Where the built-in gateway takes user data.
+    pub fn gtpu(&self) -> Option<SocketAddr> {
+        match self {
+            Self::Builtin(user_plane) => Some(user_plane.gateway.config().gtpu),
+            Self::Outside(_) => None,
+        }
+    }
+
+    pub fn builtin(&mut self) -> Option<&mut builtin::Gateway> {
+        match self {
+            Self::Builtin(user_plane) => Some(&mut user_plane.gateway),
+            Self::Outside(_) => None,
+        }
+    }
+
+    /// Waits for a packet or a timer, and acts on it. It loses nothing if it is cancelled.
+    pub async fn receive(&mut self) {
+        match self {
+            Self::Builtin(user_plane) => user_plane.receive().await,
+            Self::Outside(s11) => s11.receive().await,
+        }
+    }
+
+    pub fn handle_request(&mut self, now: Time, ue: UeId, request: Request) {
+        match self {
+            Self::Builtin(user_plane) => user_plane.gateway.handle_request(ue, request),
+            Self::Outside(s11) => s11.client.handle_request(now, ue, request),
+        }
+    }
+
+    /// Sends what the gateway has to send, until it has something for the MME.
+    pub fn poll_event(&mut self) -> Option<(UeId, Event)> {
+        match self {
+            Self::Builtin(user_plane) => user_plane.poll_event(),
+            Self::Outside(s11) => s11.poll_event(),
+        }
+    }
+}
+
+impl fmt::Display for Gateway {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Builtin(user_plane) => user_plane.fmt(f),
+            Self::Outside(s11) => write!(f, "S11 at {}", s11.address),
+        }
+    }
+}
+
+impl S11 {
+    /// The most datagrams that are taken before the MME has its turn.
+    const BATCH: usize = 256;
+
+    async fn receive(&mut self) {
+        tokio::select! {
+            _ = self.socket.readable() => {}
+            () = clock::sleep_until(self.client.poll_timeout()) => {}
+        }
+        let now = clock::now();
+        for _ in 0..Self::BATCH {
+            let Ok((length, from)) = self.socket.try_recv_from(&mut self.datagram) else { break };
+            let datagram = &self.datagram[..length];
+            self.tap.record(|capture, now| capture.udp(now, from, self.address, datagram));
+            self.client.handle_datagram(now, from, datagram);
+        }
+        self.client.handle_timeout(now);
+    }
+
+    /// A datagram that cannot be sent is as good as lost on the way, and GTP repeats it.
+    fn poll_event(&mut self) -> Option<(UeId, Event)> {
+        loop {
+            match self.client.poll_output()? {
+                s11::Output::Mme(ue, event) => return Some((ue, event)),
+                s11::Output::Datagram(to, datagram) => {
+                    self.tap.record(|capture, now| capture.udp(now, self.address, to, &datagram));
+                    if let Err(error) = self.socket.try_send_to(&datagram, to) {
+                        tracing::debug!("S11: cannot send to {to}: {error}");
+                    }
+                }
+            }
+        }
+    }
+}
