@@ -1,8 +1,8 @@
 //! What paging gives away.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
-use super::evidence::{Sighting, frames, group, occasions};
+use super::evidence::{Sighting, essence, frames, group, occasions};
 use super::{Check, Evidence, Found, Mask, Severity, count, permanent};
 use crate::capture::dissect::{Identity, Role};
 
@@ -36,23 +36,18 @@ const INDEXES: f64 = 1024.0;
 fn index_stable(evidence: &Evidence, _: &mut Mask) -> Option<Found> {
     let pages = || evidence.sightings.iter().filter_map(|page| Some((page.paging_index?, page)));
     // Where the capture ties pages to a UE, it is enough that one keeps its index.
-    let mut stable = group(
-        pages().filter(|(_, page)| page.ue.is_some()).map(|(index, page)| ((index, page.ue), page)),
-    );
+    let spoken = || evidence.sightings.iter().filter(|it| it.role == Role::Presented);
+    let speakers: HashMap<_, _> = spoken().map(|it| (essence(&it.identity), it.ue)).collect();
+    let ue = |page: &Sighting| page.ue.or(*speakers.get(&essence(&page.identity)).unwrap_or(&None));
+    let mut stable =
+        group(pages().filter_map(|(index, page)| Some(((index, Some(ue(page)?)), page))));
     stable.retain(|(_, pages)| occasions(pages) > 1);
 
     // Elsewhere an index has to serve more identities than chance would bring to it.
     let loose = group(
         pages().filter(|(_, page)| page.ue.is_none()).map(|(index, page)| ((index, None), page)),
     );
-    let answered: HashSet<_> = evidence
-        .sightings
-        .iter()
-        .filter(|it| it.role == Role::Presented)
-        .map(|it| it.frame)
-        .collect();
-    let mut answers: Vec<_> = answered.into_iter().collect();
-    answers.sort_unstable();
+    let answers: Vec<_> = spoken().map(|it| it.frame).collect();
     let expected =
         loose.iter().map(|(_, pages)| attempts(pages, &answers)).sum::<usize>() as f64 / INDEXES;
     stable.extend(loose.into_iter().filter(|(_, pages)| {

@@ -6,7 +6,12 @@ use super::{capture, demo, flattened, incog};
 
 fn found(file: &Path) -> Vec<String> {
     let report: Value = serde_json::from_str(&incog("audit --json", &[&file], b"").out).unwrap();
-    report["findings"].as_array().unwrap().iter().map(|it| it["id"].as_str().unwrap().into()).collect()
+    report["findings"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|it| it["id"].as_str().unwrap().into())
+        .collect()
 }
 
 #[test]
@@ -14,8 +19,14 @@ fn other_cores_give_away_what_they_are_known_to() {
     for (name, expected) in [
         ("open5gs_8ue_sll2.pcapng", "imsi-in-clear null-cipher imeisv-in-clear tmsi-low-entropy"),
         ("srsepc_11ue_eea2.pcapng", "imsi-in-clear tmsi-sequential"),
-        ("srsran_paging_eea0_sctp_over_udp.pcapng", "imsi-in-clear null-cipher tmsi-not-refreshed paging-index-stable"),
-        ("srsran_paging_eea1_sctp_over_udp.pcapng", "imsi-in-clear tmsi-not-refreshed paging-index-stable"),
+        (
+            "srsran_paging_eea0_sctp_over_udp.pcapng",
+            "imsi-in-clear null-cipher tmsi-not-refreshed paging-index-stable",
+        ),
+        (
+            "srsran_paging_eea1_sctp_over_udp.pcapng",
+            "imsi-in-clear tmsi-not-refreshed paging-index-stable",
+        ),
         ("srsran_paging_eea0_enb_mac.pcap", "imsi-in-clear null-cipher tmsi-not-refreshed"),
         // NAS is ciphered here, and RRC is not.
         ("srsran_paging_eea1_enb_mac.pcap", "imsi-in-clear null-cipher tmsi-not-refreshed"),
@@ -43,8 +54,10 @@ fn ecies_with_keyed_gives_nothing_away() {
 fn identifiers_are_masked_unless_asked_for_and_a_finding_can_fail_the_run() {
     let (file, page) = (demo("imsi", "static"), tempfile::NamedTempFile::new().unwrap());
     let objects = incog("decode --json", &[&file.path()], b"").objects();
-    let identities = flattened(&objects).into_iter().filter_map(|it| it["identities"].as_array()).flatten();
-    let values: Vec<_> = identities.map(|it| it["value"].as_str().unwrap().rsplit('-').next().unwrap()).collect();
+    let identities =
+        flattened(&objects).into_iter().filter_map(|it| it["identities"].as_array()).flatten();
+    let values: Vec<_> =
+        identities.map(|it| it["value"].as_str().unwrap().rsplit('-').next().unwrap()).collect();
     let audit = |flags| {
         let ran = incog(&format!("audit {flags} --html"), &[&page.path(), &file.path()], b"");
         let all = ran.out + &std::fs::read_to_string(&page).unwrap();

@@ -28,7 +28,11 @@ fn what_cannot_be_read_is_refused_with_its_cause() {
         ("decode --hex ffff", "", "--as"),
         ("decode --hex 0752", "", "does not decode"),
         ("decode --hex 0755 --k 0123 --xor", "", "--k: expected 32 hex digits, found 4"),
-        ("encode", r#"{"protocol": "nas", "message": "Identity request"}"#, "Identity type: it is missing"),
+        (
+            "encode",
+            r#"{"protocol": "nas", "message": "Identity request"}"#,
+            "Identity type: it is missing",
+        ),
         ("encode", "{", "line 1"),
         ("audit -", "0755", "not pcap or pcapng"),
     ] {
@@ -40,11 +44,15 @@ fn what_cannot_be_read_is_refused_with_its_cause() {
 #[test]
 fn an_edit_to_an_inner_message_reaches_the_outer_one() {
     let ies = json!({"MME-UE-S1AP-ID": 1, "eNB-UE-S1AP-ID": 2, "NAS-PDU": "075501"});
-    let transport = encoded(json!({"protocol": "s1ap", "message": "DownlinkNASTransport", "fields": ies}));
+    let transport =
+        encoded(json!({"protocol": "s1ap", "message": "DownlinkNASTransport", "fields": ies}));
     let mut object = incog("decode --json -", &[], &pcap(S1AP, &transport)).objects().remove(0);
     object["fields"]["eNB-UE-S1AP-ID"] = json!(9);
     object["inner"][0]["fields"]["Identity type"] = json!("IMEISV");
-    assert_eq!(encoded(object), [octets("000b4017 000003 000000020001 000800020009 001a000403075503")]);
+    assert_eq!(
+        encoded(object),
+        [octets("000b4017 000003 000000020001 000800020009 001a000403075503")]
+    );
 }
 
 #[test]
@@ -54,14 +62,18 @@ fn a_bad_packet_and_a_cut_off_end_cost_only_themselves() {
     file.truncate(file.len() - 3);
     let ran = incog("decode --json -", &[], &file);
     let outcome = |it: &Value| (it["frame"].as_u64().unwrap(), it.get("error").is_some());
-    assert_eq!(ran.objects().iter().map(outcome).collect::<Vec<_>>(), [(1, false), (2, true), (3, false)]);
+    assert_eq!(
+        ran.objects().iter().map(outcome).collect::<Vec<_>>(),
+        [(1, false), (2, true), (3, false)]
+    );
     assert!(ran.errors.contains("frame 4: the file is cut off"), "{}", ran.errors);
 }
 
 #[test]
 fn a_message_is_printed_while_the_pipe_is_still_open() {
     let mut incog = Command::new(env!("CARGO_BIN_EXE_incog"));
-    let mut child = incog.args(["decode", "-"]).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+    let mut child =
+        incog.args(["decode", "-"]).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
     child.stdin.as_mut().unwrap().write_all(&pcap(S1AP, &[octets(RELEASE)])).unwrap();
     let line = BufReader::new(child.stdout.take().unwrap()).lines().next().unwrap().unwrap();
     assert!(line.ends_with("UEContextReleaseRequest  [radioNetwork(user-inactivity)]"), "{line}");
@@ -71,12 +83,18 @@ fn a_message_is_printed_while_the_pipe_is_still_open() {
 #[test]
 fn text_from_a_capture_stays_text_in_every_form() {
     let name = "<script>\u{1b}[2J\u{9b}\u{202e}\"";
-    let file = pcap(S1AP, &encoded(json!({"protocol": "s1ap", "message": "S1SetupRequest", "fields": {"eNBname": name}})));
+    let file = pcap(
+        S1AP,
+        &encoded(
+            json!({"protocol": "s1ap", "message": "S1SetupRequest", "fields": {"eNBname": name}}),
+        ),
+    );
     let page = tempfile::NamedTempFile::new().unwrap();
     assert_eq!(incog("audit - --html", &[&page.path()], &file).status, 0);
     let page = std::fs::read_to_string(page).unwrap();
     assert!(page.contains("&#60;script&#62;") && !page.contains("<script"));
-    let forms = ["", "--tree", "--json", "--ladder"].map(|form| incog(&format!("decode - {form}"), &[], &file).out);
+    let forms = ["", "--tree", "--json", "--ladder"]
+        .map(|form| incog(&format!("decode - {form}"), &[], &file).out);
     for text in forms.iter().chain([&page]) {
         assert!(text.contains("[2J") && !text.contains(['\u{1b}', '\u{9b}', '\u{202e}']), "{text}");
     }
@@ -91,7 +109,12 @@ fn a_ue_is_followed_across_protocols_and_connections() {
     let m_tmsi = &resumed["identities"][0]["value"].as_str().unwrap()[3..];
     let chosen = incog(&format!("decode --json --ue {m_tmsi}"), &[&file], b"").objects();
     assert!(chosen.iter().eq(all.iter().filter(|it| it["ue"] == resumed["ue"])));
-    for name in ["InitialUEMessage", "Update-Location-Answer", "Create Session Response", "Modify Bearer Response"] {
+    for name in [
+        "InitialUEMessage",
+        "Update-Location-Answer",
+        "Create Session Response",
+        "Modify Bearer Response",
+    ] {
         assert!(chosen.iter().any(|it| it["message"] == name), "{name}");
     }
     assert_eq!(all.iter().filter_map(|it| it["ue"].as_u64()).max(), Some(8));

@@ -12,14 +12,26 @@ fn count(objects: &[Value], key: &str, value: impl Into<Value>) -> usize {
 
 #[test]
 fn the_ciphered_captures_open_with_their_keys() {
-    let ciphered = captures().into_iter().filter(|(file, _)| ["eea1", "eea2"].iter().any(|it| file.to_string_lossy().contains(it)));
+    let ciphered = captures()
+        .into_iter()
+        .filter(|(file, _)| ["eea1", "eea2"].iter().any(|it| file.to_string_lossy().contains(it)));
     for (file, keys) in ciphered {
         let ran = incog(&format!("decode --json {}", keys.unwrap()), &[&file], b"");
         let objects = ran.objects();
-        assert_eq!(count(&objects, "message", "Ciphered message") + count(&objects, "mac", "wrong"), 0, "{file:?}");
+        assert_eq!(
+            count(&objects, "message", "Ciphered message") + count(&objects, "mac", "wrong"),
+            0,
+            "{file:?}"
+        );
         let attaches = count(&objects, "message", "Attach request");
-        assert!(attaches > 0 && count(&objects, "message", "Attach accept") == attaches, "{file:?}");
-        let mut resumed = flattened(&objects).into_iter().filter(|it| it["message"] == "Service request").peekable();
+        assert!(
+            attaches > 0 && count(&objects, "message", "Attach accept") == attaches,
+            "{file:?}"
+        );
+        let mut resumed = flattened(&objects)
+            .into_iter()
+            .filter(|it| it["message"] == "Service request")
+            .peekable();
         assert!(resumed.peek().is_some() && resumed.all(|it| it["mac"] == "valid"), "{file:?}");
     }
 }
@@ -37,14 +49,25 @@ fn a_wrong_key_is_reported_as_such() {
 fn keys_come_from_a_subscriber_file_and_a_changed_message_fails_its_mac() {
     let Some(file) = capture("srsepc_11ue_eea2.pcapng") else { return };
     let keys = tempfile::NamedTempFile::new().unwrap();
-    std::fs::write(&keys, format!("ue,mil,001019999999999,{K},opc,{OPC},8000,000000001234,9,dynamic\r\n")).unwrap();
+    std::fs::write(
+        &keys,
+        format!("ue,mil,001019999999999,{K},opc,{OPC},8000,000000001234,9,dynamic\r\n"),
+    )
+    .unwrap();
     let mut octets = std::fs::read(file).unwrap();
     let decode = |octets: &[u8]| incog("decode --json - --keys", &[&keys.path()], octets).objects();
     let objects = decode(&octets);
-    assert_eq!((count(&objects, "message", "Attach accept"), count(&objects, "mac", "wrong")), (11, 0));
-    assert!(objects.iter().all(|it| it.get("subscriber").is_none()), "other SIMs with the same K are not this one");
+    assert_eq!(
+        (count(&objects, "message", "Attach accept"), count(&objects, "mac", "wrong")),
+        (11, 0)
+    );
+    assert!(
+        objects.iter().all(|it| it.get("subscriber").is_none()),
+        "other SIMs with the same K are not this one"
+    );
 
-    let accept = flattened(&objects).into_iter().find(|it| it["message"] == "Attach accept").unwrap();
+    let accept =
+        flattened(&objects).into_iter().find(|it| it["message"] == "Attach accept").unwrap();
     let accept = crate::testing::octets(accept["hex"].as_str().unwrap());
     let start = octets.windows(accept.len()).position(|window| window == accept).unwrap();
     octets[start + accept.len() - 1] ^= 1;

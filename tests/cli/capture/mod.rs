@@ -32,7 +32,8 @@ impl Ran {
 fn incog(command: &str, files: &[&dyn AsRef<OsStr>], input: &[u8]) -> Ran {
     let mut incog = Command::new(env!("CARGO_BIN_EXE_incog"));
     incog.args(command.split_whitespace()).args(files);
-    let mut child = incog.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let mut child =
+        incog.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
     let mut stdin = child.stdin.take().unwrap();
     let output = std::thread::scope(|scope| {
         // A command that refuses its arguments reads nothing.
@@ -52,7 +53,9 @@ fn captures() -> Vec<(PathBuf, Option<String>)> {
     let Some(index) = capture("INDEX.tsv") else { return Vec::new() };
     let row = |line: &str| {
         let cells: Vec<_> = line.split('\t').collect();
-        let keys = cells[3].strip_prefix("K=").map(|keys| format!("--k {}", keys.replace("OPc=", "--opc ")));
+        let keys = cells[3]
+            .strip_prefix("K=")
+            .map(|keys| format!("--k {}", keys.replace("OPc=", "--opc ")));
         (index.with_file_name(cells[0]), keys)
     };
     std::fs::read_to_string(&index).unwrap().lines().skip(1).map(row).collect()
@@ -70,7 +73,8 @@ fn flattened(objects: &[Value]) -> Vec<&Value> {
 
 fn demo(scheme: &str, policy: &str) -> tempfile::NamedTempFile {
     let file = tempfile::NamedTempFile::new().unwrap();
-    let ran = incog(&format!("demo --scheme {scheme} --tmsi {policy} --pcap"), &[&file.path()], b"");
+    let ran =
+        incog(&format!("demo --scheme {scheme} --tmsi {policy} --pcap"), &[&file.path()], b"");
     assert_eq!(ran.status, 0, "{}", ran.errors);
     file
 }
@@ -79,7 +83,9 @@ fn demo(scheme: &str, policy: &str) -> tempfile::NamedTempFile {
 fn pcap(link: u32, messages: &[Vec<u8>]) -> Vec<u8> {
     let mut file = [0xa1b2_c3d4, 0x0004_0002, 0, 0, 65535, link].map(u32::to_le_bytes).concat();
     for (second, message) in (0..).zip(messages) {
-        file.extend([second, 0, message.len() as u32, message.len() as u32].map(u32::to_le_bytes).concat());
+        file.extend(
+            [second, 0, message.len() as u32, message.len() as u32].map(u32::to_le_bytes).concat(),
+        );
         file.extend(message);
     }
     file

@@ -38,7 +38,14 @@ const SET_UP: [&str; 6] = [
 
 fn theirs(file: &Path) -> Option<Claims> {
     let fields = FIELDS.map(|(_, field)| format!("-e{field}"));
-    let output = testing::tool("tshark")?.arg("-r").arg(file).args(SET_UP).args(["-Tfields", "-eframe.number"]).args(fields).output().unwrap();
+    let output = testing::tool("tshark")?
+        .arg("-r")
+        .arg(file)
+        .args(SET_UP)
+        .args(["-Tfields", "-eframe.number"])
+        .args(fields)
+        .output()
+        .unwrap();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     let mut claims = Claims::new();
     for line in String::from_utf8(output.stdout).unwrap().lines() {
@@ -48,7 +55,9 @@ fn theirs(file: &Path) -> Option<Claims> {
             claims.extend(cell.split_terminator(',').map(|value| {
                 let value = match (value.strip_prefix("0x"), field) {
                     (Some(hex), _) => u32::from_str_radix(hex, 16).unwrap().to_string(),
-                    (_, "nas_eps.emm.m_tmsi" | "s1ap.m_TMSI") => format!("{:08x}", value.parse::<u32>().unwrap()),
+                    (_, "nas_eps.emm.m_tmsi" | "s1ap.m_TMSI") => {
+                        format!("{:08x}", value.parse::<u32>().unwrap())
+                    }
                     _ => value.into(),
                 };
                 (frame, kind, value)
@@ -61,11 +70,14 @@ fn theirs(file: &Path) -> Option<Claims> {
 fn ours(messages: &[&Value]) -> Claims {
     let mut claims = Claims::new();
     for message in messages {
-        let mut claim = |kind, value| claims.insert((message["frame"].as_u64().unwrap(), kind, value));
+        let mut claim =
+            |kind, value| claims.insert((message["frame"].as_u64().unwrap(), kind, value));
         let protocol = FIELDS.iter().find(|(kind, _)| message["protocol"] == *kind);
         protocol.zip(message.get("code")).map(|((kind, _), code)| claim(*kind, code.to_string()));
         // tshark has one field for a message's procedure, and for one that it complains of.
-        message["fields"]["CriticalityDiagnostics"].get("procedureCode").map(|code| claim("s1ap", code.to_string()));
+        message["fields"]["CriticalityDiagnostics"]
+            .get("procedureCode")
+            .map(|code| claim("s1ap", code.to_string()));
         for identity in message["identities"].as_array().into_iter().flatten() {
             let value = identity["value"].as_str().unwrap();
             match identity["type"].as_str().unwrap() {
@@ -86,8 +98,12 @@ fn message_types_and_identities_agree_with_tshark() {
         let objects = incog("decode --json", &[&file], b"").objects();
         let messages = flattened(&objects);
         // tshark tries every ciphered message as if it were not, and now and then gets a type.
-        let is_ciphered = |frame| messages.iter().any(|it| it["frame"] == frame && it["message"] == "Ciphered message");
+        let is_ciphered = |frame| {
+            messages.iter().any(|it| it["frame"] == frame && it["message"] == "Ciphered message")
+        };
         theirs.retain(|&(frame, kind, _)| kind != "nas" || !is_ciphered(frame));
+        // It also takes the 16 digits of some malformed Rx requests for an IMSI.
+        theirs.retain(|(_, kind, value)| *kind != "imsi" || value.len() <= 15);
         let ours = ours(&messages);
         assert!(ours.len() > 10, "{file:?}");
         let only = |a: &Claims, b| a.difference(b).cloned().collect::<Vec<_>>();
@@ -99,12 +115,21 @@ fn message_types_and_identities_agree_with_tshark() {
 #[test]
 fn every_s1ap_nas_and_paging_message_encodes_to_the_octets_it_came_from() {
     for (file, keys) in captures() {
-        let objects = incog(&format!("decode --json {}", keys.unwrap_or_default()), &[&file], b"").objects();
-        let can_encode = |it: &&Value| it["protocol"] == "s1ap" || it["protocol"] == "nas" || it["message"] == "Paging";
-        let mut messages: Vec<Value> = flattened(&objects).into_iter().filter(can_encode).cloned().collect();
+        let objects =
+            incog(&format!("decode --json {}", keys.unwrap_or_default()), &[&file], b"").objects();
+        let can_encode = |it: &&Value| {
+            it["protocol"] == "s1ap" || it["protocol"] == "nas" || it["message"] == "Paging"
+        };
+        let mut messages: Vec<Value> =
+            flattened(&objects).into_iter().filter(can_encode).cloned().collect();
         let originals: Vec<_> = messages.iter_mut().map(|message| message["hex"].take()).collect();
         let ran = incog("encode", &[], Value::from(&messages[..]).to_string().as_bytes());
-        assert_eq!((ran.status, ran.out.lines().count()), (0, messages.len()), "{file:?}: {}", ran.errors);
+        assert_eq!(
+            (ran.status, ran.out.lines().count()),
+            (0, messages.len()),
+            "{file:?}: {}",
+            ran.errors
+        );
         for ((again, original), message) in ran.out.lines().zip(originals).zip(&messages) {
             assert_eq!(again, original, "{file:?}: {message}");
         }

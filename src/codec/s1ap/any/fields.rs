@@ -1,7 +1,8 @@
 //! The IEs of a message as a tree, and back.
 //!
 //! A message is an object of its IEs by name. An IE within a value is an object of its own:
-//! `{"E-RABItem": {...}}`. A criticality is shown only where it is not the standard's.
+//! `{"E-RABItem": {...}}`. A criticality is shown only where it is not the standard's, and an
+//! IE's octets only where they are not the ones that its value gives.
 
 use anyhow::{Context, Result, anyhow};
 use oxirush_s1ap::aper::json::{self, Tree as _, Value as Json};
@@ -50,47 +51,75 @@ pub fn add_envelope(
     }
 }
 
-pub fn add_ie(fields: &mut Map, known: Option<&Known>, field: &ProtocolIEField<'_>, value: Tree) {
+pub fn add_ie(
+    fields: &mut Map,
+    known: Option<&Known>,
+    field: &ProtocolIEField<'_>,
+    value: Tree,
+    flaws: &Flaws,
+) {
     let (id, criticality) = (field.id.0, word(field.criticality));
     fields.add(name(id), value);
+    if flaws.is_inexact {
+        fields.add(format!("{} {OCTETS}", name(id)), Tree::hex(&field.value));
+    }
     if known.is_none_or(|known| !known.ie_criticalities.contains(&(id, criticality))) {
         fields.add(format!("{} {CRITICALITY}", name(id)), criticality);
     }
 }
 
-/// The value of an IE, if it is `wanted`. What does not decode is left as octets, with the first
-/// reason in `problem`.
-pub fn value(
-    id: u16,
-    octets: &[u8],
-    wanted: bool,
-    depth: usize,
-    problem: &mut Option<String>,
-) -> Tree {
-    let reader = &mut Reader::new(octets);
-    let read = match id {
-        _ if depth > DEEPEST => Some(Err("IEs are nested too deep".into())),
-        ie::eNBname::ID | ie::MMEname::ID => Some(Name::read(reader).map(|name| name.0.into())),
-        ie::UEPagingID::ID => Some(paging_id(octets)),
-        _ => (wanted.then(|| container(id, octets)).flatten().map(Ok))
-            .or_else(|| types::read(id, reader, wanted))
-            .map(|read| Ok(expand(read.map_err(|error| error.to_string())?, depth, problem))),
-    };
-    let failed = |why| _ = problem.get_or_insert(why);
-    read.and_then(|read| read.map_err(failed).ok())
-        .unwrap_or_else(|| map!(OCTETS => Tree::hex(octets)).into())
+/// What is wrong with an IE, or with one within it.
+#[derive(Default)]
+pub struct Flaws {
+    /// The first reason why something does not decode, and is left as octets.
+    pub problem: Option<String>,
+    /// It decodes, but is not encoded in the one right way.
+    is_inexact: bool,
 }
 
-fn paging_id(octets: &[u8]) -> Result<Tree, String> {
-    Ok(match (PagingId::read(&mut Reader::new(octets)), lenient::<asn::UEPagingID>(octets)) {
-        (Ok(PagingId::Pseudo(pseudonym)), _) => map!("pseudo" => pseudonym.digits()).into(),
-        (Ok(PagingId::EImsi(prefix)), _) => {
-            map!("e-imsi" => map!("value" => Tree::hex(prefix.octets()), "length" => prefix.bits()))
-                .into()
+/// The value of an IE, if it is `wanted`.
+pub fn value(id: u16, octets: &[u8], wanted: bool, depth: usize, flaws: &mut Flaws) -> Tree {
+    let read = match id {
+        _ if depth > DEEPEST => Some(Err("IEs are nested too deep".into())),
+        ie::eNBname::ID | ie::MMEname::ID => Some(own(octets, |name: &Name| name.0.clone().into())),
+        ie::UEPagingID::ID => Some(own(octets, |id| paging_id(id, octets))),
+        _ => types::read(id, octets, wanted).map(|read| {
+            let (value, is_exact) = read.map_err(|error| error.to_string())?;
+            let value = wanted.then(|| container(id, octets)).flatten().unwrap_or(value);
+            Ok((expand(value, depth, flaws), is_exact))
+        }),
+    };
+    match read {
+        Some(Ok((value, is_exact))) => {
+            flaws.is_inexact |= !is_exact;
+            return value;
         }
-        (_, Some(standard)) => expand(standard.to_tree(), 0, &mut None),
-        (read, None) => return Err(read.err().unwrap_or_default()),
-    })
+        Some(Err(why)) => _ = flaws.problem.get_or_insert(why),
+        None => {}
+    }
+    map!(OCTETS => Tree::hex(octets)).into()
+}
+
+/// A value that we read in our own way, and whether it encodes to the same octets.
+fn own<T: Value>(octets: &[u8], show: impl Fn(&T) -> Tree) -> Result<(Tree, bool), String> {
+    let value = T::read(&mut Reader::new(octets))?;
+    let mut again = Vec::new();
+    let is_written = value.write(&mut Writer::new(&mut again)).is_ok();
+    Ok((show(&value), is_written && again == octets))
+}
+
+fn paging_id(id: &PagingId, octets: &[u8]) -> Tree {
+    match id {
+        PagingId::Pseudo(pseudonym) => map!("pseudo" => pseudonym.digits()).into(),
+        PagingId::EImsi(prefix) => {
+            let bits = map!("value" => Tree::hex(prefix.octets()), "length" => prefix.bits());
+            map!("e-imsi" => bits).into()
+        }
+        _ => {
+            let standard = lenient::<asn::UEPagingID>(octets).map(|id| id.to_tree());
+            expand(standard.unwrap_or_default(), 0, &mut Flaws::default())
+        }
+    }
 }
 
 /// A handover's container, if it is that of LTE. One for another system stays octets.
@@ -117,26 +146,26 @@ fn container(id: u16, octets: &[u8]) -> Option<Json> {
 }
 
 /// Converts a value, and opens the IEs within it.
-fn expand(json: Json, depth: usize, problem: &mut Option<String>) -> Tree {
+fn expand(json: Json, depth: usize, flaws: &mut Flaws) -> Tree {
     match json {
         Json::Null => Tree::Null,
         Json::Bool(flag) => flag.into(),
         Json::Number(number) => Tree::Number(number),
         Json::String(text) => text.into(),
-        Json::Array(items) => items.into_iter().map(|item| expand(item, depth, problem)).collect(),
-        Json::Object(members) => inner_ie(&members, depth, problem).unwrap_or_else(|| {
-            let member = |(name, value): (String, _)| (name.into(), expand(value, depth, problem));
+        Json::Array(items) => items.into_iter().map(|item| expand(item, depth, flaws)).collect(),
+        Json::Object(members) => inner_ie(&members, depth, flaws).unwrap_or_else(|| {
+            let member = |(name, value): (String, _)| (name.into(), expand(value, depth, flaws));
             Map(members.into_iter().map(member).collect()).into()
         }),
     }
 }
 
-fn inner_ie(members: &json::Map, depth: usize, problem: &mut Option<String>) -> Option<Tree> {
+fn inner_ie(members: &json::Map, depth: usize, flaws: &mut Flaws) -> Option<Tree> {
     let id = u16::try_from(members.get("id")?.as_u64()?).ok()?;
     let criticality = members.get(CRITICALITY)?.as_str()?;
     let item = members.get("value");
     let octets = json::unhex(item.or(members.get("extensionValue"))?.as_str()?)?;
-    let mut shown = map!(name(id) => value(id, &octets, true, depth + 1, problem));
+    let mut shown = map!(name(id) => value(id, &octets, true, depth + 1, flaws));
     if item.and(inspect::item_criticality(id)) != Some(criticality) {
         shown.add(CRITICALITY, criticality.to_owned());
     }
@@ -152,13 +181,20 @@ pub fn encode(message: &str, procedure: Option<u8>, fields: &Map) -> Result<Vec<
     let mut ies: Vec<Map> = Vec::new();
     for (key, value) in fields.iter() {
         let name = Map::plain(key);
-        match (name, name.strip_suffix(CRITICALITY).map(str::trim_end)) {
-            (KIND, _) => {}
-            (CRITICALITY | OCTETS, _) => pdu.add(name.to_owned(), value.clone()),
-            (_, Some(of)) => {
-                let ie = ies.iter_mut().rfind(|ie| ie.get(of).is_some());
-                ie.with_context(|| format!("{key}: no such IE comes before it"))?
-                    .add(CRITICALITY, value.clone());
+        let last = |of: &str| {
+            let index = ies.iter().rposition(|ie| ie.get(of).is_some());
+            index.with_context(|| format!("{key}: no such IE comes before it"))
+        };
+        match name.rsplit_once(' ').unwrap_or(("", name)) {
+            ("", KIND) => {}
+            ("", CRITICALITY | OCTETS) => pdu.add(name.to_owned(), value.clone()),
+            (of, CRITICALITY) => {
+                let index = last(of)?;
+                ies[index].add(CRITICALITY, value.clone());
+            }
+            (of, OCTETS) => {
+                let index = last(of)?;
+                keep_octets(&mut ies[index], &value.octets().context(key.to_owned())?)?;
             }
             _ => ies.push(map!(name.to_owned() => own_value(name, value).context(key.to_owned())?)),
         }
@@ -167,6 +203,16 @@ pub fn encode(message: &str, procedure: Option<u8>, fields: &Map) -> Result<Vec<
         pdu.add("ies", Tree::from_iter(ies));
     }
     Ok(S1APPDU::from_tree(&to_json(&pdu.into()))?.encode()?)
+}
+
+/// Sends an IE as the odd octets that it came in, unless its value has been edited.
+fn keep_octets(ie: &mut Map, octets: &[u8]) -> Result<()> {
+    let (name, given) = &mut ie.0[0];
+    let id = inspect::ie_names().iter().find(|known| known.1 == name).context("no such IE")?.0;
+    if *given == own_value(name, &value(id, octets, true, 0, &mut Flaws::default()))? {
+        *given = map!(OCTETS => Tree::hex(octets)).into();
+    }
+    Ok(())
 }
 
 /// Turns a value that only we can encode into its octets.

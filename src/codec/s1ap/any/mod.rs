@@ -150,14 +150,14 @@ impl Reading {
                 ProtocolIEField::decode(&mut reader).map_err(|error| fault(&reader, error))?;
             let (id, value) = (field.id.0, &field.value[..]);
             self.note(id, value);
-            let mut problem = None;
-            let tree = fields::value(id, value, with_fields, 0, &mut problem);
-            if let Some(problem) = problem {
+            let mut flaws = fields::Flaws::default();
+            let tree = fields::value(id, value, with_fields, 0, &mut flaws);
+            if with_fields {
+                fields::add_ie(&mut self.fields, known, &field, tree, &flaws);
+            }
+            if let Some(problem) = flaws.problem {
                 let offset = (start + reader.position() / 8).saturating_sub(value.len());
                 self.error.get_or_insert(Error::new(fields::name(id), offset, problem));
-            }
-            if with_fields {
-                fields::add_ie(&mut self.fields, known, &field, tree);
             }
         }
         Ok(())

@@ -16,8 +16,7 @@ fn encoded(message: &str, fields: serde_json::Value) -> Vec<u8> {
 
 #[test]
 fn every_ie_of_the_standard_has_a_type() {
-    let untyped =
-        |&&(id, _): &&(u16, &str)| types::read(id, &mut Reader::new(&[]), false).is_none();
+    let untyped = |&&(id, _): &&(u16, &str)| types::read(id, &[], false).is_none();
     let names: Vec<_> = inspect::ie_names().iter().filter(untyped).map(|known| known.1).collect();
     assert_eq!(names, ["UEPagingID", "eNBname", "MMEname"]);
 }
@@ -30,12 +29,18 @@ fn what_real_senders_get_wrong_is_read_all_the_same() {
     let expected = json!({
         "criticality": "reject",
         "MME-UE-S1AP-ID": 42,
+        "MME-UE-S1AP-ID octets": "40002a",
         "MME-UE-S1AP-ID criticality": "ignore",
         "eNB-UE-S1AP-ID": 7,
         "Cause": {"radioNetwork": "user-inactivity"},
+        "Cause octets": "028000",
     });
-    assert_eq!((fields(&reading), reading.error), (expected, None));
-    assert_eq!(reading.direction, Some(Direction::Uplink));
+    assert_eq!((&fields(&reading), reading.error), (&expected, None));
+    assert_eq!(encoded("UEContextReleaseRequest", expected.clone()), pdu);
+
+    let mut edited = expected;
+    edited["MME-UE-S1AP-ID"] = json!(43);
+    assert_eq!(encoded("UEContextReleaseRequest", edited)[7..13], octets("00004002002b"));
 }
 
 #[test]

@@ -6,22 +6,24 @@
 use oxirush_s1ap::aper::Reader;
 use oxirush_s1ap::aper::json::{Tree, Value};
 use oxirush_s1ap::s1ap::*;
-use oxirush_s1ap::{Decode, Error};
+use oxirush_s1ap::{Decode, Encode, Error};
 
-/// The value as a tree if one is `wanted`, and otherwise null once it is known to decode.
-fn read_as<'a, T: Decode<'a> + Tree>(
-    reader: &mut Reader<'a>,
-    wanted: bool,
-) -> Result<Value, Error> {
-    T::decode(reader).map(|value| if wanted { value.to_tree() } else { Value::Null })
+/// A value, and whether it encodes to the octets that it was read from.
+pub type Read = Result<(Value, bool), Error>;
+
+/// Unless the value is `wanted`, it is only checked.
+fn read_as<'a, T: Decode<'a> + Encode + Tree>(octets: &'a [u8], wanted: bool) -> Read {
+    let value = T::decode(&mut Reader::new(octets))?;
+    let is_exact = || oxirush_s1ap::aper::encode(&value).is_ok_and(|again| again == octets);
+    Ok(if wanted { (value.to_tree(), is_exact()) } else { (Value::Null, true) })
 }
 
 macro_rules! types {
     ($($id:literal $type:ty,)*) => {
         /// `None` for an IE that is not listed.
-        pub fn read(id: u16, reader: &mut Reader<'_>, wanted: bool) -> Option<Result<Value, Error>> {
+        pub fn read(id: u16, octets: &[u8], wanted: bool) -> Option<Read> {
             Some(match id {
-                $($id => read_as::<$type>(reader, wanted),)*
+                $($id => read_as::<$type>(octets, wanted),)*
                 _ => return None,
             })
         }

@@ -1,0 +1,6 @@
+//! Tests of the `incog` binary.
+
+mod capture;
+
+#[path = "../../src/testing.rs"]
+mod testing;
