@@ -19,6 +19,8 @@ use crate::ident::{EImsi, PagingId};
 
 /// What stands for a value that is not, or cannot be, decoded.
 pub const OCTETS: &str = "octets";
+/// What follows the PDU.
+pub const TRAILER: &str = "trailer";
 const CRITICALITY: &str = "criticality";
 /// Which message of a procedure that the standard does not have.
 const KIND: &str = "kind";
@@ -186,7 +188,7 @@ pub fn encode(message: &str, procedure: Option<u8>, fields: &Map) -> Result<Vec<
             index.with_context(|| format!("{key}: no such IE comes before it"))
         };
         match name.rsplit_once(' ').unwrap_or(("", name)) {
-            ("", KIND) => {}
+            ("", KIND | TRAILER) => {}
             ("", CRITICALITY | OCTETS) => pdu.add(name.to_owned(), value.clone()),
             (of, CRITICALITY) => {
                 let index = last(of)?;
@@ -202,7 +204,8 @@ pub fn encode(message: &str, procedure: Option<u8>, fields: &Map) -> Result<Vec<
     if pdu.get(OCTETS).is_none() {
         pdu.add("ies", Tree::from_iter(ies));
     }
-    Ok(S1APPDU::from_tree(&to_json(&pdu.into()))?.encode()?)
+    let trailer = fields.get(TRAILER).map_or(Ok(Vec::new()), Tree::octets).context(TRAILER)?;
+    Ok([S1APPDU::from_tree(&to_json(&pdu.into()))?.encode()?, trailer].concat())
 }
 
 /// Sends an IE as the odd octets that it came in, unless its value has been edited.

@@ -122,7 +122,11 @@ impl Reading {
             return Ok(());
         }
         let start = (reader.position() / 8).saturating_sub(body.len());
-        self.read_ies(Reader::new(body), start, known, with_fields)
+        self.read_ies(Reader::new(body), start, known, with_fields)?;
+        if with_fields && !reader.rest().is_empty() {
+            self.fields.add(fields::TRAILER, Tree::hex(reader.rest()));
+        }
+        Ok(())
     }
 
     fn name_message(&mut self, procedure: u8, kind: usize) {
