@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use rand::SeedableRng;
 
 use super::*;
+use crate::capture::read::{Payload, messages};
 use crate::codec::diameter::Command;
 use crate::codec::diameter::s6a::Refusal;
 use crate::crypto::Credentials;
@@ -12,16 +13,6 @@ use crate::ident::{Ambr, Arp, PdnType, Qci};
 use crate::testing::shared;
 
 const LINK: LinkId = LinkId(1);
-
-/// Each message of these captures lies whole in one packet, so it can be found by its header.
-fn messages(capture: &[u8]) -> impl Iterator<Item = &[u8]> {
-    (0..capture.len()).filter_map(|start| {
-        let rest = Some(&capture[start..]).filter(|rest| rest[0] == 1)?;
-        let message = rest.get(..Header::message_length(*rest.first_chunk()?).ok()?)?;
-        Header::decode(message).ok()?.command.name()?;
-        Message::decode(message).is_ok().then_some(message)
-    })
-}
 
 /// Gives the node a recorded answer, as the answer to the request that it has just sent.
 fn answer(node: &mut Node, recorded: &[u8]) {
@@ -32,7 +23,7 @@ fn answer(node: &mut Node, recorded: &[u8]) {
 
 /// Makes each recorded request again, and gives what our client made of the recorded answer.
 fn replay(capture: &str) -> Option<Vec<(Request, Answer)>> {
-    let capture = std::fs::read(shared(&format!("captures/{capture}"))?).unwrap();
+    let capture = std::fs::File::open(shared(&format!("captures/{capture}"))?).unwrap();
     let host = |name: &str| name.parse::<Host>().unwrap();
     let (endpoint, address) = ("127.0.0.8".parse().ok(), [127, 0, 0, 2].into());
     let hss = PeerConfig { host: Some(host("hss.localdomain")), endpoint, networks: Vec::new() };
@@ -44,9 +35,9 @@ fn replay(capture: &str) -> Option<Vec<(Request, Answer)>> {
     node.handle_connected(Time::EPOCH, LINK, connection);
 
     let (mut requests, mut exchanges) = (HashMap::new(), Vec::new());
-    for octets in messages(&capture) {
+    for (_, octets) in &messages(capture, Payload::Diameter) {
         let message @ Message { header, avps } = Message::decode(octets).unwrap();
-        assert_eq!(message.encode(), octets);
+        assert_eq!(message.encode(), *octets);
         let from_hss = Identity::read(avps).unwrap().host == host("hss.localdomain");
         if header.is_request() && header.application == Application::S6A {
             requests.insert(header.end_to_end, Request::decode(message).unwrap());

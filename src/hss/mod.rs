@@ -14,6 +14,8 @@ mod server;
 mod suspension;
 
 #[cfg(test)]
+mod recorded_tests;
+#[cfg(test)]
 mod tests;
 
 use std::time::Duration;

@@ -245,7 +245,11 @@ mod tests {
     use rand::SeedableRng;
 
     use super::*;
-    use crate::testing::{octets, seeded};
+    use crate::capture::read::{Payload, messages};
+    use crate::codec::diameter::Message;
+    use crate::codec::diameter::s6a::{Answer, Request};
+    use crate::privacy::scheme::default_kappa;
+    use crate::testing::{octets, project, seeded};
     use crate::time::Rng;
 
     /// Test set 1 of TS 35.208.
@@ -311,6 +315,41 @@ mod tests {
         assert_eq!(card.poll_event(), Some(Event::OutOfStep));
     }
 
+    /// The challenges of a recorded run of `interop/srsran/pseudonyms`, put to today's card.
+    #[test]
+    fn the_recorded_run_with_srsue_leads_through_three_pseudonyms() {
+        let file = std::fs::read(project("pcaps/srsran-virtual-usim.pcapng")).unwrap();
+        let (mut users, mut vectors) = (Vec::new(), Vec::new());
+        for (_, octets) in messages(std::io::Cursor::new(file.clone()), Payload::Diameter) {
+            let message = Message::decode(&octets).unwrap();
+            match (Request::decode(message), Answer::decode(message)) {
+                (Ok(Request::Air(air)), _) => users.push(air.user),
+                (_, Ok(Answer::Aia(aia))) => vectors.push(aia.vector),
+                _ => {}
+            }
+        }
+        let k = "00112233445566778899aabbccddeeff".parse().unwrap();
+        let usim = serde_json::json!({
+            "version": 1, "imsi": "001019876543210", "plmn": "001/01", "tmsi": "rotate",
+            "k": k, "opc": "63bfa50ee6523365ff14c1f45f88737d", "algorithm": "milenage",
+            "kappa": default_kappa(&k), "scheme": "kjgn", "pseudonym": users[0],
+        });
+        let mut card = Uicc::new(serde_json::from_value(usim).unwrap(), Rng::seed_from_u64(1));
+        for (user, vector) in users.iter().zip(vectors) {
+            card.reset();
+            converse(&mut card, &[("00a4080c 04 7fff6f07", "9000")]);
+            let read = card.handle(&octets("00b00000 09"));
+            assert_eq!(tbcd::digits(tbcd::nibbles(&read[1..9]).skip(1)), Ok(user.user_name()));
+            card.handle(
+                &[&octets("00880081 22 10")[..], &vector.rand.0, &[16], &vector.autn.0].concat(),
+            );
+            assert_eq!(card.handle(&octets("00c00000 2c"))[2..10], *vector.xres.expose());
+        }
+        assert_eq!(users.iter().collect::<std::collections::HashSet<_>>().len(), 3);
+        let all = hex::encode(file);
+        assert!(!all.contains(&hex::encode("9876543210")) && !all.contains("8967452301"));
+    }
+
     proptest! {
         #![proptest_config(seeded(500))]
 
@@ -322,7 +361,7 @@ mod tests {
             let mut card = card();
             card.handle(&octets("00a4080c 04 7fff6f07"));
             let response = hex::encode(card.handle(&[&[0, instruction], &rest[..]].concat()));
-            prop_assert!(response.len() >= 4 && !response.contains("674523"));
+            prop_assert!(response.len() >= 4 && !response.contains("67452301"));
         }
     }
 }

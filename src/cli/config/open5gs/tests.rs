@@ -1,1 +1,181 @@
+use std::net::SocketAddr;
 
+use super::*;
+use crate::diameter::Protocol;
+use crate::ident::{Eea, Eia};
+use crate::net::gateway;
+
+const MME: &str = "
+logger: {level: debug, file: {path: /var/log/mme.log}}
+global:
+  max: {ue: 64}
+mme:
+  freeDiameter: node.conf
+  s1ap:
+    server:
+      - dev: lo
+      - address: 127.0.0.22
+  gtpc:
+    server: [{address: 0.0.0.0, advertise: 127.0.0.2}]
+    client:
+      sgwc:
+        - {address: 127.0.0.3, tac: [1, 6-7]}
+        - {address: [localhost, '::1'], port: 2124, e_cell_id: [12345, abcde01]}
+      smf: {address: 127.0.0.4, apn: ims}
+  metrics: {server: [{address: 127.0.0.2, port: 9091}]}
+  gummei:
+    - {plmn_id: {mcc: 001, mnc: 01}, mme_gid: [3, 4], mme_code: 7}
+  tai:
+    - {plmn_id: {mcc: 001, mnc: 01}, tac: [1, 6-22]}
+    - {plmn_id: {mcc: 311, mnc: 080}, tac: 1}
+  security:
+    integrity_order: [EIA1, EIA0]
+    ciphering_order: [EEA0, EEA2]
+  sgsap: {client: [{address: msc, map: 1, map: 2}]}
+  mme_name: lab-mme
+  time:
+    t3412: {value: 600}
+    t3402:
+incog:
+  extended_paging: 0x19b
+  name: ours
+";
+
+const CONF: &str = r#"
+# Identity = "commented.out";
+Identity = "MME.lab"; Realm = "epc"; # both
+ListenOn = "127.0.0.2"; ListenOn = "::1";
+Port = 3869; no_sctp; NoRelay; TwTimer = 7;
+TLS_Cred = "a#b.crt", "a.key";
+LoadExtension = "dump.fdx" : "0x8888";
+LoadExtension = "dict.fdx";
+ConnectPeer = "hss.lab" {
+  ConnectTo = "127.0.0.8"; Port = 3870; No_TLS; TcTimer = 3;
+};
+include "more.conf"
+"#;
+
+fn load(yaml: &str, conf: &str, role: Role) -> Result<File, String> {
+    let directory = tempfile::tempdir().unwrap();
+    std::fs::write(directory.path().join("node.conf"), conf).unwrap();
+    std::fs::write(directory.path().join("more.conf"), r#"ConnectPeer = "hss2.lab" { No_TLS; };"#)
+        .unwrap();
+    let mut file =
+        read(yaml, directory.path(), role).map_err(|error| format!("{error:#}"))?.unwrap();
+    let prefix = format!("{}/", directory.path().display());
+    file.warnings.iter_mut().for_each(|warning| *warning = warning.replace(&prefix, ""));
+    Ok(file)
+}
+
+fn address(text: &str) -> SocketAddr {
+    text.parse().unwrap()
+}
+
+#[test]
+fn an_mme_is_configured_by_lists_and_ranges() {
+    let file = load(MME, CONF, Role::Mme).unwrap();
+    assert_eq!(
+        (file.log, file.metrics_address()),
+        (Some(Level::Debug), Some(address("127.0.0.2:9091")))
+    );
+    let settings = file.mme_settings(false).unwrap();
+    assert_eq!(settings.s1.address, address("127.0.0.1:36412"));
+    let mme = settings.mme;
+    assert_eq!((mme.gummei.plmn, mme.gummei.group.0, mme.gummei.code.0), (Plmn::TEST, 3, 7));
+    assert_eq!(mme.areas.iter().map(Vec::len).collect::<Vec<_>>(), [16, 2, 1]);
+    assert_eq!(mme.areas[2][0].to_string(), "311/080 TAC 1 (0x0001)");
+    assert_eq!((mme.ciphering, mme.integrity), (vec![Eea::Eea0, Eea::Eea2], vec![Eia::Eia1]));
+    assert_eq!(
+        (&*mme.name, mme.extended_paging, mme.timers.t3412.as_secs()),
+        ("ours", vec![411], 600)
+    );
+
+    let gateway::Settings::Outside { config, address: bound } = settings.gateway else { panic!() };
+    assert_eq!((bound, config.address), (address("0.0.0.0:2123"), address("127.0.0.2:0").ip()));
+    assert_eq!(config.sgws[0].tacs, [Tac(1)..=Tac(1), Tac(6)..=Tac(7)]);
+    assert_eq!(config.sgws[1].address, address("127.0.0.1:2124"));
+    assert_eq!(config.sgws[1].cells, [0x12345, 0xabcde01]);
+    assert_eq!(config.pgws[0].apns, ["ims".parse().unwrap()]);
+}
+
+#[test]
+fn the_freediameter_file_gives_the_identity_and_the_only_peers() {
+    let file =
+        load("db_uri: mongodb://x\nhss: {freeDiameter: node.conf}", CONF, Role::Hss).unwrap();
+    assert!(
+        file.warnings.iter().any(|it| it.starts_with("db_uri") && it.contains("subscriber import"))
+    );
+    let settings = file.hss_settings().unwrap();
+    let tcp = |text| (address(text), Protocol::Tcp);
+    assert_eq!(settings.listen, [tcp("127.0.0.2:3869"), tcp("[::1]:3869")]);
+    let node = settings.diameter;
+    assert_eq!((node.identity.host.as_str(), node.identity.realm.as_str()), ("mme.lab", "epc"));
+    assert_eq!(node.watchdog.as_secs(), 7);
+    let peers =
+        node.peers.into_iter().map(|it| format!("{} {}", it.host.unwrap(), it.endpoint.unwrap()));
+    assert_eq!(
+        peers.collect::<Vec<_>>(),
+        ["hss.lab tcp://127.0.0.8:3870", "hss2.lab tcp://hss2.lab:3868"]
+    );
+}
+
+#[test]
+fn diameter_may_be_configured_within_the_yaml() {
+    let yaml = "hss:\n  freeDiameter:\n    identity: hss.lab\n    listen_on: 127.0.0.8\n    \
+                connect: [{identity: mme.lab, address: 127.0.0.2}]";
+    let settings = load(yaml, "", Role::Hss).unwrap().hss_settings().unwrap();
+    assert_eq!(settings.listen, [(address("127.0.0.8:3868"), Protocol::Auto)]);
+    assert_eq!(settings.diameter.peers[0].endpoint, "127.0.0.2".parse().ok());
+}
+
+#[test]
+fn every_setting_without_effect_is_named() {
+    let warnings = load(MME, CONF, Role::Mme).unwrap().warnings;
+    let named: Vec<_> =
+        warnings.iter().map(|it| it.split(" has no effect").next().unwrap()).collect();
+    let expected = [
+        "node.conf: TLS_Cred",
+        "node.conf: LoadExtension",
+        "node.conf: TcTimer of hss.lab",
+        "mme.gummei[0].mme_gid[1]",
+        "mme.security.integrity_order[1]",
+        "mme.s1ap.server[1]",
+        "mme.gtpc.client.sgwc[1].address[1]",
+        "logger.file.path",
+        "global.max.ue",
+        "mme.sgsap.client",
+    ];
+    assert_eq!(named, expected);
+}
+
+#[test]
+fn a_mistake_names_its_key_or_its_line() {
+    let in_yaml = |old, new, expected| (MME.replace(old, new), CONF.to_owned(), expected);
+    let in_conf = |old, new, expected| (MME.to_owned(), CONF.replace(old, new), expected);
+    for (yaml, conf, expected) in [
+        in_yaml("6-22", "22-6", "mme.tai[0].tac[1]: a range of TACs goes upwards"),
+        in_yaml("6-22", "0-65535", "mme.tai[0]: at most 4096"),
+        in_yaml("mnc: 080", "mnc: 0800", "mme.tai[1].plmn_id: a PLMN is"),
+        in_yaml("mme_code: 7", "mme_code: 700", "mme.gummei[0].mme_code: number too large"),
+        in_yaml("      smf:", "      pgw:", "mme: gtpc.client.smf is missing"),
+        in_yaml("dev: lo", "dev: nowhere0", "mme.s1ap.server[0].dev: No such device"),
+        in_yaml("\nmme:", "\nsmf:", "has no `mme` section"),
+        in_yaml("  name: ours", "  nmae: ours", "incog: unknown field `nmae`"),
+        in_yaml("node.conf", "absent.conf", "absent.conf: No such file"),
+        in_conf("3869;", "3869", "node.conf: line 5: Port: a semicolon is missing"),
+        in_conf("No_TLS;", "", "line 9: ConnectPeer: hss.lab would need TLS"),
+        in_conf("\"::1\"", "\"::1", "line 4: a quote is not closed"),
+        in_conf("more.conf", "node.conf", "include: is nested too deeply"),
+        (MME.into(), "Identity = \"a.b\";".into(), "it has no ConnectPeer"),
+    ] {
+        let error = load(&yaml, &conf, Role::Mme).unwrap_err();
+        assert!(error.contains(expected), "{expected}: {error}");
+    }
+}
+
+#[test]
+fn our_own_file_is_left_to_our_own_reader() {
+    for text in ["", "hss: [127.0.0.8]\ntac: 7"] {
+        assert!(read(text, Path::new(""), Role::Mme).unwrap().is_none());
+    }
+}
