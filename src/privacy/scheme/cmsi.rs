@@ -39,17 +39,18 @@ impl HomeHalf for Home {
     }
 
     fn challenge(&mut self, request: &mut Request<'_>) -> Result<Challenge, NoAlias> {
-        if request.is_under(request.keys.imsi) {
-            // An ordinary SIM, which would take R for its sequence number.
-            return Ok(request.plain_challenge());
-        }
         if request.is_under(self.next) {
             let next = request.pool.pseudonym(request.rng)?;
             *self = Self { current: Some(self.next), next, sqn: request.take_sqn() };
         } else if request.resynchronised {
             self.sqn = request.take_sqn();
         }
-        let random = Sqn::truncate(request.rng.random());
+        // An ordinary SIM takes R for its sequence number. Its RAND is still a true block: anyone
+        // can ask under the IMSI and pass the challenge to our card, which would store noise.
+        let random = match request.is_under(request.keys.imsi) {
+            true => request.take_sqn(),
+            false => Sqn::truncate(request.rng.random()),
+        };
         let block = Block::new(self.next, request.keys.home, self.sqn, request.salt());
         Ok(Challenge { rand: block.seal(&block_key(request.keys.kappa, random)), sqn: random })
     }

@@ -65,6 +65,10 @@ impl Home {
         Ok(Self { issued: [Some(pool.ric(rng)?), None, None], in_use: None, minting })
     }
 
+    fn newest(&self) -> Ric {
+        self.issued[0].or(self.in_use).unwrap_or(Ric(0))
+    }
+
     /// f_s.
     fn store(&mut self, fresh: Ric) {
         self.issued.rotate_right(1);
@@ -93,13 +97,12 @@ impl HomeHalf for Home {
     }
 
     fn challenge(&mut self, request: &mut Request<'_>) -> Result<Challenge, NoAlias> {
-        let Some(presented) = claimed(request.presented) else {
-            return Ok(request.plain_challenge());
-        };
-        let repeated = self.in_use == Some(presented);
-        let next = match self.issued[0] {
-            Some(newest) if repeated && self.minting == Minting::Once => newest,
-            _ => {
+        let next = match claimed(request.presented) {
+            // Under the IMSI. An ordinary SIM takes any RAND, but anyone can pass the challenge to
+            // our card, which would store noise in place of its RIC.
+            None => self.newest(),
+            presented if presented == self.in_use && self.minting == Minting::Once => self.newest(),
+            Some(presented) => {
                 let fresh = request.pool.ric(request.rng)?;
                 self.put_in_use(presented);
                 self.store(fresh);
@@ -111,8 +114,7 @@ impl HomeHalf for Home {
     }
 
     fn card(&self, keys: Keys<'_>, rng: &mut Rng) -> super::Card {
-        let newest = self.issued[0].or(self.in_use).unwrap_or(Ric(0));
-        super::Card::Dmsi(Card { erand: embed(keys.kappa, newest, rng.random()) })
+        super::Card::Dmsi(Card { erand: embed(keys.kappa, self.newest(), rng.random()) })
     }
 }
 
