@@ -105,6 +105,11 @@ impl NasSecurity {
         self.next_sent.0 = self.next_sent.0.saturating_add(counts);
     }
 
+    /// The other end leaves out some counts.
+    pub fn skip_received(&mut self, counts: u32) {
+        self.next_received.0 = self.next_received.0.saturating_add(counts);
+    }
+
     pub fn protect(&mut self, header: SecurityHeader, plain: &[u8]) -> Result<Bytes, Refusal> {
         let count = self.take_count()?;
         let mut body = plain.to_vec();

@@ -12,7 +12,7 @@ use crate::codec::s1ap::{Cause, MmeUeId};
 use crate::crypto::{NasSecurity, Verified, kdf};
 use crate::gateway::UeId;
 use crate::ident::{Auts, Direction, Eea, Ksi, Rand, SubscriberId, TmsiPolicy};
-use crate::privacy::tmsi::{AreaList, Assignment};
+use crate::privacy::tmsi::{AreaList, Assignment, next_ksi};
 
 pub struct Admission {
     pub goal: Goal,
@@ -178,8 +178,8 @@ impl Mme {
             tracing::warn!("{}: every idm range is in use in this area", self.who(id));
             return self.refuse(id, EmmCause::CONGESTION);
         }
-        let request =
-            nas::AuthenticationRequest::new(admission.ksi.next(), vector.rand, vector.autn);
+        let ksi = next_ksi(policy, admission.ksi);
+        let request = nas::AuthenticationRequest::new(ksi, vector.rand, vector.autn);
         // An HSS that is not ours does not say so, but a long identity is no IMSI.
         let concealed = concealed || matches!(user, SubscriberId::Long(_));
         admission.step = Step::AuthenticationResponse(Identity { user, concealed, policy }, vector);
@@ -234,8 +234,8 @@ impl Mme {
             tracing::warn!("{}: the UE has none of the algorithms that it may use", self.who(id));
             return self.refuse(id, EmmCause::UE_SECURITY_CAPABILITIES_MISMATCH);
         };
-        let (ksi, replayed) =
-            (admission.ksi.next(), capabilities.ue.to_replay(capabilities.ms.as_ref()));
+        let ksi = next_ksi(identity.policy, admission.ksi);
+        let replayed = capabilities.ue.to_replay(capabilities.ms.as_ref());
         // The IMEISV is never asked for: it would follow the phone as well as the IMSI does.
         let command = nas::SecurityModeCommand {
             hash_mme: admission.request.as_deref().map(kdf::hash_mme),

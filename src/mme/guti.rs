@@ -102,10 +102,12 @@ impl Mme {
         let m_tmsi = m_tmsi?;
         self.m_tmsis.candidates(m_tmsi).collect::<Vec<_>>().into_iter().find_map(|id| {
             let ue = self.ues.get_mut(id).ok()?;
-            let checked = check(&mut ue.security, ue.gutis.expects(m_tmsi)?.skip);
+            let uplink = ue.gutis.expects(m_tmsi)?;
+            let checked = check(&mut ue.security, uplink.skip);
             let proof = checked
                 .inspect_err(|refusal| tracing::info!("a message names {id}, but {refusal}"))
                 .ok()?;
+            ue.security.skip(uplink.skip_downlink);
             ue.gutis.verified(id, m_tmsi, &mut self.m_tmsis);
             Some((id, proof))
         })

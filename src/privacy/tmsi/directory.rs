@@ -41,7 +41,7 @@ impl Assignment {
             Self::Range(_, held) => held.accepts_uplink(m_tmsi),
             Self::Chain(chain) => return chain.expects(m_tmsi),
         };
-        expected.then_some(Uplink { m_tmsi, skip: 0 })
+        expected.then_some(Uplink::plain(m_tmsi))
     }
 
     /// The index to page at, where it is not that of the identity that the UE attached with.

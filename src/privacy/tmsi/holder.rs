@@ -40,7 +40,7 @@ impl Holder {
             Self::Range(held) => idm::draw(held.range.uplink(), &mut [held], rng),
             Self::Chain(chain) => return chain.next_uplink(),
         };
-        Some(Uplink { m_tmsi, skip: 0 })
+        Some(Uplink::plain(m_tmsi))
     }
 
     /// The network has answered the last uplink under its keys.

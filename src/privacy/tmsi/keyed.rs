@@ -29,11 +29,16 @@ impl Chain {
         ((output >> 64) as u64, output as u64)
     }
 
-    /// The value that opens an epoch. The gap hides the NAS sequence number, which is sent in the
+    /// The value that opens an epoch. The gaps hide the NAS sequence numbers, which are sent in the
     /// clear and would otherwise count a UE's connections for an observer.
     fn uplink(&self, epoch: u32) -> Uplink {
-        let (value, gap) = self.block(0, epoch, 0);
-        Uplink { m_tmsi: outside_ranges(value), skip: u32::from(gap as u8) }
+        let (value, gaps) = self.block(0, epoch, 0);
+        let [.., downlink, uplink] = gaps.to_be_bytes();
+        Uplink {
+            m_tmsi: outside_ranges(value),
+            skip: uplink.into(),
+            skip_downlink: downlink.into(),
+        }
     }
 
     fn downlink(&self, epoch: u32, page: u8) -> MTmsi {
@@ -61,11 +66,11 @@ impl Network {
 
     /// The values that the UE may send next: each with its epoch, and the gaps up to it added up.
     fn window(&self) -> impl Iterator<Item = (u32, Uplink)> {
-        (1..=UPLINK_WINDOW).scan(0, |skipped, step| {
+        (1..=UPLINK_WINDOW).scan((0, 0), |skipped, step| {
             let epoch = self.epoch.wrapping_add(step);
             let uplink = self.chain.uplink(epoch);
-            *skipped += uplink.skip;
-            Some((epoch, Uplink { skip: *skipped, ..uplink }))
+            *skipped = (skipped.0 + uplink.skip, skipped.1 + uplink.skip_downlink);
+            Some((epoch, Uplink { skip: skipped.0, skip_downlink: skipped.1, ..uplink }))
         })
     }
 

@@ -15,7 +15,7 @@ mod tests;
 pub use directory::{Assignment, Directory};
 pub use holder::Holder;
 
-use crate::ident::MTmsi;
+use crate::ident::{Ksi, MTmsi, TmsiPolicy};
 
 /// A tracking area list. Two lists that are not the same have no area in common.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -36,4 +36,21 @@ pub struct Uplink {
     pub m_tmsi: MTmsi,
     /// Uplink NAS counts to leave out before the first message.
     pub skip: u32,
+    /// Downlink NAS counts that the MME leaves out before its answer.
+    pub skip_downlink: u32,
+}
+
+impl Uplink {
+    fn plain(m_tmsi: MTmsi) -> Self {
+        Self { m_tmsi, skip: 0, skip_downlink: 0 }
+    }
+}
+
+/// The number for the key set that replaces the `current` one.
+///
+/// A UE names its key set in the clear at the start of every connection, so under `keyed` all have
+/// the same number. That departs from TS 24.301 5.4.2.2, but is never in doubt: a Security Mode
+/// Command only ever follows an authentication, and so means the new keys.
+pub fn next_ksi(policy: TmsiPolicy, current: Ksi) -> Ksi {
+    if policy == TmsiPolicy::Keyed { Ksi(0) } else { current.next() }
 }

@@ -209,7 +209,9 @@ fn keyed_bears_lost_uplinks_up_to_its_window() {
     let sent: Vec<_> = std::iter::from_fn(|| cell.send(0)).collect();
     assert_eq!(sent.len(), UPLINK_WINDOW as usize);
     let last = sent[sent.len() - 1].m_tmsi;
-    assert_eq!(cell.receive(0, last).unwrap().skip, sent.iter().map(|it| it.skip).sum::<u32>());
+    let received = cell.receive(0, last).unwrap();
+    assert_eq!(received.skip, sent.iter().map(|it| it.skip).sum::<u32>());
+    assert_eq!(received.skip_downlink, sent.iter().map(|it| it.skip_downlink).sum::<u32>());
     assert!(sent.iter().all(|uplink| cell.receive(0, uplink.m_tmsi).is_none()));
 }
 

@@ -91,7 +91,9 @@ impl Ue {
     fn next_name(&mut self) -> Option<Guti> {
         let registration = self.registration.as_mut()?;
         let uplink = registration.holder.next_uplink(&mut self.rng)?;
-        self.keys.current.as_mut()?.skip(uplink.skip);
+        let keys = self.keys.current.as_mut()?;
+        keys.skip(uplink.skip);
+        keys.skip_received(uplink.skip_downlink);
         Some(Guti { m_tmsi: uplink.m_tmsi, ..registration.guti })
     }
 
