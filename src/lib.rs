@@ -35,6 +35,7 @@ mod capture;
 mod net;
 
 mod scenario;
+mod study;
 
 mod cli;
 

@@ -10,6 +10,7 @@ mod output;
 mod serve;
 mod simulate;
 mod state;
+mod study;
 mod subscriber;
 mod usim;
 
@@ -70,6 +71,11 @@ enum Command {
         after_help = "Examples:\n  incog ctl --state lab ues\n  incog ctl --state lab page 001010123456789"
     )]
     Ctl(ctl::Args),
+    /// Repeat the papers' experiments, and check their claims, on this code
+    #[command(
+        after_help = "Examples:\n  incog study states\n  incog study linkability --scheme ecies --tmsi rotate,keyed --plots plots\n  incog study desync --json"
+    )]
+    Study(study::Args),
     /// Be the SIM of an unmodified UE, through PC/SC and vsmartcard's virtual reader
     #[command(
         after_help = "Example:\n  incog subscriber sim --state lab 001010123456789 > card.json\n  incog usim card.json"
@@ -139,6 +145,7 @@ fn dispatch(command: Command) -> Outcome {
         Command::Subscriber(args) => subscriber::run(args),
         Command::Key(args) => key::run(args),
         Command::Ctl(args) => ctl::run(args),
+        Command::Study(args) => study::run(args),
         Command::Usim(args) => usim::run(args),
         Command::Simulate(args) => simulate::run(args),
     }

@@ -24,7 +24,7 @@ use self::aliases::Aliases;
 pub use self::counters::{Counters, Tally};
 pub use self::records::{Notice, Profile, Records, Serving, StoreError, Subscriber, Tenure};
 pub use self::server::{Database, Server};
-use self::suspension::Suspensions;
+pub use self::suspension::Suspensions;
 use crate::codec::diameter::Host;
 use crate::codec::diameter::s6a::{Aia, Air, Answer, Cancellation, Clr, Refusal, Request, Ulr};
 use crate::ident::{Sqn, SubscriberId, TmsiPolicy};

@@ -1,7 +1,7 @@
 //! The real time and the real random source, for those who drive the state machines.
 
 use std::sync::LazyLock;
-use std::time::{Instant, SystemTime};
+use std::time::{Duration, Instant, SystemTime};
 
 use crate::time::{Rng, Time};
 
@@ -23,6 +23,15 @@ pub async fn sleep_until(deadline: Option<Time>) {
     }
 }
 
+/// The CPU time that this thread has used.
+#[allow(unsafe_code)]
+pub fn thread_cpu() -> Duration {
+    let mut used = libc::timespec::default();
+    // SAFETY: the call writes one timespec, and keeps no pointer to it.
+    unsafe { libc::clock_gettime(libc::CLOCK_THREAD_CPUTIME_ID, &raw mut used) };
+    Duration::new(used.tv_sec as u64, used.tv_nsec as u32)
+}
+
 /// Seeded by the operating system.
 pub fn rng() -> Rng {
     rand::make_rng()
@@ -30,8 +39,6 @@ pub fn rng() -> Rng {
 
 #[cfg(test)]
 mod tests {
-    use std::time::Duration;
-
     use rand::RngExt;
 
     use super::*;

@@ -6,7 +6,7 @@ use crate::crypto::ecies::Profile;
 use crate::ident::{EImsi, LongId};
 
 /// The PLMN and the encrypted MSIN.
-const SHORTEST_BITS: usize = 64;
+pub const SHORTEST_BITS: usize = 64;
 const PLMN_OCTETS: usize = 3;
 
 /// `PLMN ‖ encrypted MSIN ‖ ephemeral key`, of which a page holds a prefix.

@@ -3,6 +3,7 @@
 //! Between them, paging travels as encoded RRC and reaches only the UEs that are awake for it. The
 //! rest of RRC is reduced to the few [`radio`] messages that the core can tell apart.
 
+pub mod eavesdropper;
 pub mod enb;
 pub mod radio;
 mod ran;

@@ -1,6 +1,5 @@
 //! `incog demo`: the same few UEs under plain LTE and under a scheme, as an eavesdropper hears them.
 
-mod eavesdropper;
 mod network;
 mod screen;
 

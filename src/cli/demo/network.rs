@@ -6,7 +6,6 @@ use std::time::Duration;
 use anyhow::{Context, Result, anyhow, bail};
 use rand::RngExt;
 
-use super::eavesdropper::{self, Heard};
 use crate::codec::s1ap;
 use crate::crypto::Credentials;
 use crate::diameter::Role;
@@ -22,6 +21,7 @@ use crate::net::sctp::{self, Transport};
 use crate::net::tap::Tap;
 use crate::net::{clock, gateway};
 use crate::privacy::scheme::Scheme;
+use crate::sim::eavesdropper::{self, Heard};
 use crate::sim::ue::{Procedure, Report};
 use crate::sim::{Output, Ran, UeIndex, Usim, enb, ue};
 use crate::store::Store;

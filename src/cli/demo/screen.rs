@@ -2,9 +2,9 @@
 
 use std::io::{self, Write};
 
-use super::eavesdropper::Heard;
 use super::network::{Scene, Step};
 use crate::ident::SubscriberId;
+use crate::sim::eavesdropper::Heard;
 
 /// What gives a scene away to someone who has heard the earlier ones.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -2,7 +2,7 @@
 
 use crate::codec::nas::{Emm, Envelope, EpsIdentity, MobileIdentity};
 use crate::codec::rrc;
-use crate::ident::{Direction, MTmsi, PagingId, SubscriberId};
+use crate::ident::{Direction, Ksi, MTmsi, PagingId, SubscriberId};
 use crate::sim::radio::Uplink;
 use crate::sim::{Output, Overheard};
 
@@ -35,13 +35,31 @@ pub fn hear(output: &Output) -> Vec<Heard> {
     }
 }
 
-fn in_nas(octets: &[u8]) -> Option<Heard> {
+/// The key set that a UE names in the first message of a connection.
+pub fn ksi(nas: &[u8]) -> Option<Ksi> {
+    if let Ok(Envelope::ServiceRequest(request)) = Envelope::decode(nas) {
+        return Some(request.ksi);
+    }
+    match readable(nas)? {
+        Emm::AttachRequest(request) => Some(request.ksi),
+        Emm::TrackingAreaUpdateRequest(request) => Some(request.ksi),
+        Emm::ExtendedServiceRequest(request) => Some(request.ksi),
+        Emm::DetachRequest(request) => Some(request.ksi),
+        _ => None,
+    }
+}
+
+fn readable(octets: &[u8]) -> Option<Emm> {
     let plain = match Envelope::decode(octets).ok()? {
         Envelope::Plain(plain) => plain,
         Envelope::Protected(protected) if !protected.header.is_ciphered() => protected.body,
         _ => return None,
     };
-    match Emm::decode(plain, Direction::Uplink).ok()? {
+    Emm::decode(plain, Direction::Uplink).ok()
+}
+
+fn in_nas(octets: &[u8]) -> Option<Heard> {
+    match readable(octets)? {
         Emm::AttachRequest(request) => match request.identity {
             EpsIdentity::Subscriber(id) => Some(Heard::Subscriber(id)),
             EpsIdentity::Guti(guti) => Some(Heard::Temporary(guti.m_tmsi)),

@@ -1,0 +1,19 @@
+//! Experiments that repeat the papers' results, and check their claims, on the code that the
+//! servers run. Each is seeded, and none touches a network.
+
+// What the studies are made of.
+mod cell;
+mod jobs;
+mod km17;
+pub mod plot;
+mod subject;
+
+// The studies.
+pub mod desync;
+pub mod ecies;
+pub mod linkability;
+pub mod overhead;
+pub mod states;
+
+pub use jobs::Progress;
+pub use subject::Variant;
