@@ -72,6 +72,8 @@ pub fn recognise(octets: &[u8]) -> Option<Payload> {
     };
     Some(match octets {
         _ if diameter::Header::decode(octets).is_ok() => Payload::Diameter,
+        // An Echo Request would pass for an S1AP failure that has no IEs.
+        _ if super::read::is_whole_gtp_v2(octets) => Payload::Gtp,
         _ if as_s1ap.name.is_some() && as_s1ap.error.is_none() => Payload::S1ap,
         _ if gtp::v2::Message::decode(octets).is_ok() => Payload::Gtp,
         _ if is_paging() => Payload::Rrc(Channel::Pcch, Rnti::default()),

@@ -11,12 +11,14 @@ use crate::ident::PagingIndex;
 pub struct Mask {
     is_on: bool,
     numbers: HashMap<Identity, usize>,
+    /// How many there are of each kind.
+    counts: HashMap<&'static str, usize>,
     indexes: HashMap<PagingIndex, usize>,
 }
 
 impl Mask {
     pub fn new(is_on: bool) -> Self {
-        Self { is_on, numbers: HashMap::new(), indexes: HashMap::new() }
+        Self { is_on, numbers: HashMap::new(), counts: HashMap::new(), indexes: HashMap::new() }
     }
 
     pub fn name(&mut self, identity: &Identity) -> String {
@@ -39,8 +41,10 @@ impl Naming for Mask {
         if !self.is_on {
             return Unmasked.write(identity, out);
         }
-        let next = self.numbers.len() + 1;
-        let number = self.numbers.entry(super::evidence::essence(identity)).or_insert(next);
+        let number =
+            self.numbers.entry(super::evidence::essence(identity)).or_insert_with_key(|it| {
+                *self.counts.entry(it.kind().0).and_modify(|count| *count += 1).or_insert(1)
+            });
         write!(out, "{} #{number}", identity.kind().1)
     }
 

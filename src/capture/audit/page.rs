@@ -1,5 +1,6 @@
 //! The report as one page, which has no script and loads nothing.
 
+use std::collections::BTreeSet;
 use std::fmt::{self, Display, Write};
 
 use super::evidence::Sighting;
@@ -88,12 +89,11 @@ fn timeline(evidence: &Evidence, start: Time, mask: &mut Mask, out: &mut String)
         100.0 * (it.time - first).as_secs_f64() / (last - first).as_secs_f64().max(1e-6)
     };
     for (identity, sightings) in rows.iter().take(MOST_IDENTIFIERS) {
-        let ue = sightings
-            .iter()
-            .rev()
-            .find_map(|it| it.ue)
-            .map(|ue| format!("UE {}", ue.0))
-            .unwrap_or_default();
+        let ues: BTreeSet<_> = sightings.iter().filter_map(|it| it.ue).collect();
+        let ue = match ues.first() {
+            Some(only) if ues.len() == 1 => format!("UE {}", only.0),
+            _ => count(ues.len(), "UE"),
+        };
         let name = mask.name(identity);
         write!(out, "<span title=\"{0}\">{0}</span><small>{ue}</small><div>", Html(&name))?;
         let mut heard = sightings.iter().filter(|it| it.is_exposed).map(|it| place(it));

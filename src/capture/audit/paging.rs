@@ -5,6 +5,7 @@ use std::collections::{HashMap, HashSet};
 use super::evidence::{Sighting, essence, frames, group, occasions};
 use super::{Check, Evidence, Found, Mask, Severity, count, permanent};
 use crate::capture::dissect::{Identity, Role};
+use crate::ident::PagingIndex;
 
 pub const IMSI_PAGING: Check = Check {
     id: "imsi-paging",
@@ -33,42 +34,51 @@ pub const INDEX_STABLE: Check = Check {
 
 const INDEXES: f64 = 1024.0;
 
+type Page<'a> = (PagingIndex, &'a Sighting);
+
 fn index_stable(evidence: &Evidence, _: &mut Mask) -> Option<Found> {
-    let pages = || evidence.sightings.iter().filter_map(|page| Some((page.paging_index?, page)));
-    // Where the capture ties pages to a UE, it is enough that one keeps its index.
-    let spoken = || evidence.sightings.iter().filter(|it| it.role == Role::Presented);
-    let speakers: HashMap<_, _> = spoken().map(|it| (essence(&it.identity), it.ue)).collect();
-    let ue = |page: &Sighting| page.ue.or(*speakers.get(&essence(&page.identity)).unwrap_or(&None));
-    let mut stable =
-        group(pages().filter_map(|(index, page)| Some(((index, Some(ue(page)?)), page))));
-    stable.retain(|(_, pages)| occasions(pages) > 1);
-
-    // Elsewhere an index has to serve more identities than chance would bring to it.
-    let loose = group(
-        pages().filter(|(_, page)| page.ue.is_none()).map(|(index, page)| ((index, None), page)),
+    let pages = evidence.sightings.iter().filter_map(|page| Some((page.paging_index?, page)));
+    let pages: Vec<_> = pages.collect();
+    let spoken: Vec<_> =
+        evidence.sightings.iter().filter(|it| it.role == Role::Presented).collect();
+    let stable = [kept_by_ues(&pages, &spoken), too_busy(&pages, &spoken)].concat();
+    let indexes: HashSet<_> = stable.iter().map(|page| page.0).collect();
+    let summary = format!(
+        "Pages on separate occasions keep their index, for {}.",
+        count(indexes.len(), "UE")
     );
-    let answers: Vec<_> = spoken().map(|it| it.frame).collect();
-    let expected =
-        loose.iter().map(|(_, pages)| attempts(pages, &answers)).sum::<usize>() as f64 / INDEXES;
-    stable.extend(loose.into_iter().filter(|(_, pages)| {
-        attempts(pages, &answers) as f64 >= 2.0 + 8.0 * expected.sqrt().max(expected)
-    }));
+    Found::new(stable.iter().map(|page| page.1.frame), summary)
+}
 
-    let indexes: HashSet<_> = stable.iter().map(|((index, _), _)| index).collect();
-    Found::new(
-        frames(&stable),
-        format!(
-            "The same paging index is used on separate occasions, for {}.",
-            count(indexes.len(), "UE")
-        ),
-    )
+/// The pages that the capture ties to a UE, and that have the index of its last occasion.
+fn kept_by_ues<'a>(pages: &[Page<'a>], spoken: &[&Sighting]) -> Vec<Page<'a>> {
+    let speakers: HashMap<_, _> = spoken.iter().map(|it| (essence(&it.identity), it.ue)).collect();
+    let ue = |page: &Sighting| page.ue.or_else(|| *speakers.get(&essence(&page.identity))?);
+    let by_ue = group(pages.iter().filter_map(|&page| Some((ue(page.1)?, page))));
+    let pairs = by_ue.iter().flat_map(|(_, pages)| pages.array_windows());
+    let pairs: Vec<_> = pairs.filter(|[a, b]| occasions(&[a.1, b.1]) > 1).collect();
+    let kept: Vec<_> = pairs.iter().filter(|[a, b]| a.0 == b.0).collect();
+    // A fresh index is the same as the last once in 1,024 times.
+    let is_chance = 4 * kept.len() < pairs.len() && kept.len() < 4 + pairs.len() / 100;
+    kept.into_iter().filter(|_| !is_chance).flat_map(|pair| **pair).collect()
+}
+
+/// The other pages, of an index that serves more identities than chance would bring to it.
+fn too_busy<'a>(pages: &[Page<'a>], spoken: &[&Sighting]) -> Vec<Page<'a>> {
+    let by_index = group(pages.iter().copied().filter(|page| page.1.ue.is_none()));
+    let all: usize = by_index.iter().map(|(_, pages)| attempts(pages, spoken)).sum();
+    let expected = all as f64 / INDEXES;
+    let threshold = 2.0 + 8.0 * expected.sqrt().max(expected);
+    let busy =
+        by_index.into_iter().filter(|(_, pages)| attempts(pages, spoken) as f64 >= threshold);
+    busy.flat_map(|(index, pages)| pages.into_iter().map(move |page| (index, page))).collect()
 }
 
 /// Pages count as separate attempts if their identities differ and some UE spoke between them.
-fn attempts(pages: &[&Sighting], answers: &[u64]) -> usize {
-    let spoken = |page: &Sighting| answers.partition_point(|&frame| frame < page.frame);
+fn attempts(pages: &[&Sighting], spoken: &[&Sighting]) -> usize {
+    let turn = |page: &Sighting| spoken.partition_point(|it| it.frame < page.frame);
     1 + pages
         .array_windows()
-        .filter(|[a, b]| a.identity != b.identity && spoken(a) != spoken(b))
+        .filter(|[a, b]| a.identity != b.identity && turn(a) != turn(b))
         .count()
 }

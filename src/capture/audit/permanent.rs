@@ -9,19 +9,21 @@ pub const IMSI_IN_CLEAR: Check = Check {
     severity: Severity::High,
     why: "An IMSI names a subscriber for the life of the SIM. Whoever hears it once knows them again, anywhere.",
     remedy: "Give the subscriber a scheme such as kjgn or ecies, and let the MME keep GUTIs so that it seldom has to ask.",
-    find: |evidence, mask| {
-        let heard = evidence.by_identity(|identity, it| {
-            matches!(identity, Identity::Imsi(_)) && it.is_exposed && it.role == Role::Presented
-        });
-        let (number, names) = (count(heard.len(), "IMSI"), mask.list(heard.iter().map(|it| &it.0)));
-        let repeated = heard.iter().filter(|(_, uses)| occasions(uses) > 1).count();
-        let summary = format!(
-            "{number} sent with no NAS cipher ({names}), {repeated} of them on more than one occasion.{}",
-            doubt(evidence)
-        );
-        Found::new(frames(&heard), summary)
-    },
+    find: imsi_in_clear,
 };
+
+fn imsi_in_clear(evidence: &Evidence, mask: &mut Mask) -> Option<Found> {
+    let heard = evidence.by_identity(|identity, it| {
+        matches!(identity, Identity::Imsi(_)) && it.is_exposed && it.role == Role::Presented
+    });
+    let (number, names) = (count(heard.len(), "IMSI"), mask.list(heard.iter().map(|it| &it.0)));
+    let again = match heard.iter().filter(|(_, uses)| occasions(uses) > 1).count() {
+        0 => String::new(),
+        repeated => format!(", {repeated} of them more than once"),
+    };
+    let summary = format!("{number} sent with no NAS cipher ({names}){again}.{}", doubt(evidence));
+    Found::new(frames(&heard), summary)
+}
 
 /// Why something that looks like an IMSI may be none.
 pub fn doubt(evidence: &Evidence) -> &'static str {

@@ -25,7 +25,10 @@ pub const LOW_ENTROPY: Check = Check {
     severity: Severity::Medium,
     why: "So few values can be tried one by one, and they come back soon. The fixed bits also mark this network's UEs.",
     remedy: "Draw M-TMSIs from all 32 bits, or from 30 where they must map to a P-TMSI.",
-    find: |evidence, _| judge(evidence, low_entropy),
+    // A few ranges vary little too, but have a finding that says more.
+    find: |evidence, _| {
+        judge(evidence, low_entropy).filter(|_| judge(evidence, range_linkable).is_none())
+    },
 };
 
 pub const RANGE_LINKABLE: Check = Check {
@@ -43,7 +46,7 @@ fn not_refreshed(evidence: &Evidence, mask: &mut Mask) -> Option<Found> {
     let (number, names) = (count(heard.len(), "M-TMSI"), mask.list(heard.iter().map(|it| &it.0)));
     Found::new(
         frames(&heard),
-        format!("{number} heard on more than one occasion ({names}), one of them on {most}."),
+        format!("{number} heard on up to {most} separate occasions ({names})."),
     )
 }
 
@@ -99,10 +102,8 @@ fn low_entropy(values: &[Value]) -> Option<Found> {
     let varying = numbers().fold(0, |bits, number| bits | number ^ least).count_ones();
     let bits = varying.min(u32::BITS - (most - least).leading_zeros());
     let is_sure = bits <= 24 && (30 - bits as usize) * (values.len() - 1) >= 36;
-    // A counter and a few ranges vary little too, but have findings that say more.
-    let is_explained = || sequential(values).or_else(|| range_linkable(values)).is_some();
     let summary = format!("The {} M-TMSIs vary in only {bits} of their 32 bits.", values.len());
-    Found::new(first_frames(values), summary).filter(|_| is_sure && !is_explained())
+    Found::new(first_frames(values), summary).filter(|_| is_sure && sequential(values).is_none())
 }
 
 /// Far more values have a close neighbour than their spread would give them. They are taken a few

@@ -47,7 +47,7 @@ impl Dissector {
         let mut message = self.message(Protocol::Nas, UNDECODABLE, pdu);
         message.direction = direction;
         let envelope = Envelope::decode(pdu);
-        if let (Ok(envelope), Some(s_tmsi), true) = (&envelope, named, self.has_keys()) {
+        if let (Ok(envelope), Some(s_tmsi)) = (&envelope, named) {
             self.follow_changing_tmsi(s_tmsi, envelope, cx);
         }
         match envelope {

@@ -277,8 +277,7 @@ impl Dissector {
 
     /// Notes the M-TMSIs that would follow from a GUTI under `keyed`.
     fn start_chain(&mut self, ue: UeNumber, seed: STmsi) {
-        let has_keys = self.has_keys();
-        if let Some(security) = self.ues.state(ue).security.as_mut().filter(|_| has_keys) {
+        if let Some(security) = &mut self.ues.state(ue).security {
             security.chain =
                 security.nas.as_ref().map(|nas| keyed::Network::new(&nas.kasme, seed.m_tmsi));
             self.bind_chain(ue, seed);

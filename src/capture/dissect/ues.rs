@@ -11,6 +11,7 @@ use crate::capture::recent::Recent;
 use crate::codec::s1ap::{EnbUeId, MmeUeId};
 use crate::ident::{Imsi, LongId, MTmsi, Plmn, STmsi, SubscriberId, Teid};
 use crate::privacy::scheme::dmsi::{self, Ric};
+use crate::privacy::tmsi::RANGES_END;
 
 /// At least this many of the UEs last heard from are remembered, and this many ways to them.
 const MOST_UES: usize = 50_000;
@@ -211,6 +212,7 @@ impl Ues {
     pub fn near(&self, s_tmsi: STmsi) -> Vec<UeNumber> {
         let lowest =
             STmsi { m_tmsi: MTmsi(s_tmsi.m_tmsi.0.saturating_sub(u16::MAX.into())), ..s_tmsi };
-        self.starts.range(lowest..=s_tmsi).rev().take(2).map(|(_, &ue)| ue).collect()
+        let starts = self.starts.range(lowest..=s_tmsi).filter(|_| s_tmsi.m_tmsi.0 < RANGES_END);
+        starts.rev().take(2).map(|(_, &ue)| ue).collect()
     }
 }

@@ -18,6 +18,7 @@ use std::net::SocketAddr;
 
 use self::file::File;
 pub use self::input::Input;
+pub use self::udp::is_whole_gtp_v2;
 use crate::codec::rrc::Channel;
 use crate::ident::Direction;
 use crate::time::Time;

@@ -44,7 +44,7 @@ pub fn is_gtp_v2(data: &[u8]) -> bool {
     data.first().is_some_and(|flags| flags >> 5 == 2)
 }
 
-fn is_whole_gtp_v2(data: &[u8]) -> bool {
+pub fn is_whole_gtp_v2(data: &[u8]) -> bool {
     let is_whole = |(message, rest): (v2::Message, &[u8])| {
         rest.is_empty() && message.message_type.name().is_some() && !message.ies.is_empty()
     };

@@ -23,7 +23,7 @@ pub struct AreaList(pub u16);
 
 /// The ranges of `idm` fill the M-TMSIs below this one, and the other policies use the rest. So
 /// neither can wake the other's UEs, however many there are of each.
-const RANGES_END: u32 = 1 << 30;
+pub const RANGES_END: u32 = 1 << 30;
 
 /// Maps 64 random bits to the M-TMSIs outside the ranges. All ones means "none" (TS 23.003 2.4).
 fn outside_ranges(random: u64) -> MTmsi {

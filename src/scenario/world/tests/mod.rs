@@ -2,6 +2,7 @@
 
 mod errors;
 mod faults;
+mod observer;
 mod paging;
 mod privacy;
 
