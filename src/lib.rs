@@ -34,6 +34,7 @@ mod capture;
 
 mod net;
 
+mod load;
 mod scenario;
 mod study;
 

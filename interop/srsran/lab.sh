@@ -45,8 +45,7 @@ stop() {
   unset "started[$1]"
   kill "$1" 2>/dev/null || return 0
   for _ in {1..80}; do kill -0 "$1" 2>/dev/null && sleep 0.1; done
-  kill -KILL "$1" 2>/dev/null || true
-  wait "$1" 2>/dev/null || true
+  { kill -KILL "$1" && wait "$1"; } 2>/dev/null || true
 }
 
 # await WHAT COMMAND...: until the command succeeds. srsUE's first start plans its FFTs for a while.

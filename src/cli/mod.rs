@@ -5,19 +5,21 @@ mod config;
 mod ctl;
 mod demo;
 mod key;
+mod load;
 mod logging;
 mod output;
 mod serve;
 mod simulate;
 mod state;
 mod study;
+mod store;
 mod subscriber;
 mod usim;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 /// An LTE core that keeps subscribers from being tracked by their IMSI and M-TMSI.
 #[derive(Parser)]
@@ -84,6 +86,21 @@ enum Command {
     /// Drive one simulated UE, for the scripts in interop/
     #[command(hide = true)]
     Simulate(simulate::Args),
+    /// Back up the subscriber database, or move it to PostgreSQL
+    #[command(
+        after_help = "Examples:\n  incog store backup --state lab lab.db\n  incog store move --state lab postgres://incog@localhost/incog"
+    )]
+    Store(store::Args),
+    /// Put many eNBs and UEs on a core, and measure it
+    #[command(
+        after_help = "Examples:\n  incog load --ues 100000\n  incog load --ues 1000 --mix attach=1,service=8,page=1 --duration 30s --rate 500\n  incog load --ues 1000 --mme 127.0.0.2 --tac 1 --state lab"
+    )]
+    Load(load::Args),
+    /// Print the completions for a shell
+    #[command(
+        after_help = "Example:\n  incog completions bash > ~/.local/share/bash-completion/completions/incog"
+    )]
+    Completions { shell: clap_complete::Shell },
 }
 
 /// Why a command did not succeed. It decides the exit status.
@@ -148,5 +165,13 @@ fn dispatch(command: Command) -> Outcome {
         Command::Study(args) => study::run(args),
         Command::Usim(args) => usim::run(args),
         Command::Simulate(args) => simulate::run(args),
+        Command::Store(args) => store::run(args),
+        Command::Load(args) => load::run(args),
+        Command::Completions { shell } => {
+            // Written straight out, a closed pipe would make it panic.
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "incog", &mut script);
+            output::print(|out| out.write_all(&script))
+        }
     }
 }

@@ -153,7 +153,7 @@ fn joined(items: &[impl ToString], separator: &str) -> String {
 }
 
 /// Ends at SIGINT or SIGTERM, from the moment that it is made.
-fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
+pub(super) fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
     let (mut interrupt, mut terminate) =
         (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
     Ok(async move {

@@ -27,8 +27,12 @@ impl StateFlag {
     }
 
     /// For a command that can be the first.
+    pub fn new_or_existing(&self) -> Result<StateDir, Failure> {
+        StateDir::create(self.path()?).map_err(Failure::input)
+    }
+
     pub fn new_or_existing_store(&self) -> Result<Store, Failure> {
-        StateDir::create(self.path()?).and_then(|state| state.store()).map_err(Failure::input)
+        self.new_or_existing()?.store().map_err(Failure::input)
     }
 
     /// clap cannot require a flag that may stand on either side of a subcommand.

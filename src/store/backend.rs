@@ -8,12 +8,18 @@ pub enum Access {
     Write,
 }
 
-/// A parameter or a column.
+/// A parameter or a column. It may hold keys.
 #[derive(Clone, PartialEq, Eq)]
 pub enum Cell {
     Null,
     Integer(i64),
     Text(String),
+}
+
+impl std::fmt::Debug for Cell {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("Cell(..)")
+    }
 }
 
 pub type Row = Vec<Cell>;

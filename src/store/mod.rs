@@ -1,6 +1,8 @@
 //! Where subscribers are kept: one set of SQL, over any database that can be a [`Backend`].
 
 mod backend;
+mod copy;
+mod postgres;
 mod records;
 mod schema;
 mod sqlite;
@@ -12,6 +14,7 @@ mod tests;
 use std::path::Path;
 
 use self::backend::{Access, Backend};
+use self::postgres::Postgres;
 use self::sqlite::Sqlite;
 pub use self::state::StateDir;
 use crate::hss::{Database, Records, StoreError};
@@ -24,6 +27,11 @@ impl Store {
         Sqlite::open(path)
             .and_then(Self::over)
             .map_err(|error| StoreError(format!("cannot open {}: {error}", path.display())))
+    }
+
+    /// Connects to PostgreSQL, whose tables are made if need be and brought to the current schema.
+    pub fn postgres(url: &str) -> Result<Self, StoreError> {
+        Postgres::connect(url).and_then(Self::over)
     }
 
     /// A store that lasts as long as the value.

@@ -1,6 +1,6 @@
 //! The directory that `--state` names.
 
-use std::fs::{DirBuilder, OpenOptions};
+use std::fs::{DirBuilder, File, OpenOptions};
 use std::io::Write;
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
@@ -8,7 +8,8 @@ use std::path::{Path, PathBuf};
 use super::Store;
 use crate::hss::StoreError;
 
-/// It holds the database, with the home network keys in it, and a running server's control socket.
+/// It holds the database, with the home network keys in it, or else where to find that in
+/// PostgreSQL. A running server's control socket is there too.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct StateDir(PathBuf);
 
@@ -37,7 +38,7 @@ impl StateDir {
 
     /// An MME's directory has none where its HSS is elsewhere.
     pub fn has_store(&self) -> bool {
-        self.database().exists()
+        self.database().exists() || self.pointer().exists()
     }
 
     /// One more than at the last call, for GTP's restart counter (TS 23.007 18).
@@ -53,6 +54,35 @@ impl StateDir {
     }
 
     pub fn store(&self) -> Result<Store, StoreError> {
-        Store::sqlite(&self.database())
+        match self.uses_postgres() {
+            true => Store::postgres(
+                crate::text::read(&self.pointer(), 4096).map_err(|it| self.fault(it))?.trim(),
+            ),
+            false => Store::sqlite(&self.database()),
+        }
+    }
+
+    pub fn uses_postgres(&self) -> bool {
+        self.pointer().exists()
+    }
+
+    /// From now on the store is in PostgreSQL. The URL may hold a password.
+    pub fn point_to(&self, url: &str) -> Result<(), StoreError> {
+        let write = || {
+            let mut file = tempfile::NamedTempFile::new_in(&self.0)?;
+            writeln!(file, "{url}")?;
+            file.as_file().sync_all()?;
+            file.persist(self.pointer())?;
+            File::open(&self.0)?.sync_all()
+        };
+        write().map_err(|error| self.fault(error))
+    }
+
+    fn pointer(&self) -> PathBuf {
+        self.0.join("postgres.url")
+    }
+
+    fn fault(&self, error: impl std::fmt::Display) -> StoreError {
+        StoreError(format!("{}: {error}", self.pointer().display()))
     }
 }

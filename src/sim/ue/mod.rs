@@ -68,6 +68,8 @@ pub enum Report {
     Pong(Ebi),
     /// It has been pinged, and has answered.
     Pinged(Ebi),
+    /// Its USIM has seen a challenge's SQN before, or a later one.
+    StaleChallenge,
     /// It has refused something from the network, for this reason.
     Refused(&'static str),
     /// A message, in the clear, where the UE is observed.

@@ -176,6 +176,7 @@ impl Ue {
             }
             Err(Rejected::Mac) => self.send_emm(failure(EmmCause::MAC_FAILURE, None)),
             Err(Rejected::Resynchronise(auts)) => {
+                self.report(Report::StaleChallenge);
                 self.send_emm(failure(EmmCause::SYNCH_FAILURE, Some(auts)))
             }
         }

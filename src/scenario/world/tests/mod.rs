@@ -5,6 +5,7 @@ mod faults;
 mod observer;
 mod paging;
 mod privacy;
+mod replay;
 
 use std::io;
 use std::ops::{Deref, DerefMut};

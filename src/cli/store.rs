@@ -1,0 +1,74 @@
+//! `incog store`: the subscriber database as a whole.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, anyhow};
+
+use super::state::StateFlag;
+use super::{Failure, Outcome, output};
+use crate::store::Store;
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    state: StateFlag,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    /// Write a snapshot to a new SQLite file, keys included. Servers can go on meanwhile
+    Backup { file: PathBuf },
+    /// Move the subscribers from SQLite into an empty PostgreSQL database, and use that from now on
+    Move {
+        /// Such as postgres://incog@db.example/incog
+        url: String,
+    },
+    /// Use a PostgreSQL database, such as the one that another HSS has
+    Use {
+        /// Such as postgres://incog@db.example/incog
+        url: String,
+    },
+}
+
+pub fn run(Args { state, command }: Args) -> Outcome {
+    let said = match command {
+        Command::Backup { file } => {
+            let copied = back_up(&mut state.store()?, &file);
+            let copied = copied.with_context(|| format!("cannot write {}", file.display()));
+            format!("{} subscribers are in {}", copied.map_err(Failure::Run)?, file.display())
+        }
+        Command::Move { url } => {
+            let directory = state.existing()?;
+            if directory.uses_postgres() {
+                return Err(Failure::Run(anyhow!("this state directory uses PostgreSQL already")));
+            }
+            let mut target = Store::postgres(&url)?;
+            let moved = state.store()?.move_to(&mut target, || directory.point_to(&url))?;
+            format!("{moved} subscribers are in PostgreSQL: restart any server on this directory")
+        }
+        Command::Use { url } => {
+            let directory = state.new_or_existing()?;
+            if !directory.uses_postgres() && directory.has_store() && !state.store()?.is_empty()? {
+                return Err(Failure::Run(anyhow!(
+                    "this state directory has subscribers: `incog store move` them"
+                )));
+            }
+            Store::postgres(&url)?;
+            directory.point_to(&url)?;
+            "this state directory now uses PostgreSQL".into()
+        }
+    };
+    output::print(|out| writeln!(out, "{said}"))
+}
+
+/// The file appears whole or not at all, and replaces none.
+fn back_up(store: &mut Store, file: &Path) -> anyhow::Result<usize> {
+    anyhow::ensure!(!file.exists(), "it exists already");
+    let beside = file.parent().filter(|it| !it.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let partial = tempfile::NamedTempFile::new_in(beside)?;
+    let copied = store.copy_to(&mut Store::sqlite(partial.path())?)?;
+    partial.persist_noclobber(file)?.sync_all()?;
+    Ok(copied)
+}

@@ -1,0 +1,80 @@
+//! Copying a whole subscriber base, from either kind of database to either.
+
+use super::Store;
+use super::backend::{Access, Backend, Cell};
+use crate::hss::StoreError;
+
+struct Table {
+    /// The rows after a key, with the key first.
+    page: &'static str,
+    before_first: Cell,
+    insert: &'static str,
+}
+
+const TABLES: [Table; 3] = [
+    Table {
+        page: "SELECT imsi, profile, sqn, scheme, serving FROM subscriber WHERE imsi > $1 ORDER BY imsi LIMIT 1000",
+        before_first: Cell::Text(String::new()),
+        insert: "INSERT INTO subscriber (imsi, profile, sqn, scheme, serving) VALUES ($1, $2, $3, $4, $5)",
+    },
+    Table {
+        page: "SELECT name, holder, since, until FROM alias WHERE name > $1 ORDER BY name LIMIT 1000",
+        before_first: Cell::Integer(i64::MIN),
+        insert: "INSERT INTO alias (name, holder, since, until) VALUES ($1, $2, $3, $4)",
+    },
+    Table {
+        page: "SELECT id, profile, secret, made FROM home_key WHERE id > $1 ORDER BY id LIMIT 1000",
+        before_first: Cell::Integer(i64::MIN),
+        insert: "INSERT INTO home_key (id, profile, secret, made) VALUES ($1, $2, $3, $4)",
+    },
+];
+
+impl Store {
+    /// Copies a snapshot into an empty store, while any server goes on. Gives how many subscribers.
+    pub fn copy_to(&mut self, target: &mut Self) -> Result<usize, StoreError> {
+        self.transaction(Access::Read, |from| {
+            target.transaction(Access::Write, |to| copy(from, to))
+        })
+    }
+
+    /// Copies all into an empty store and calls `switch`, with no write in between. A server that
+    /// still has this store then fails, where it would otherwise repeat the other's SQNs.
+    pub fn move_to(
+        &mut self,
+        target: &mut Self,
+        switch: impl FnOnce() -> Result<(), StoreError>,
+    ) -> Result<usize, StoreError> {
+        self.transaction(Access::Write, |from| {
+            let subscribers = target.transaction(Access::Write, |to| copy(from, to))?;
+            from.script("ALTER TABLE subscriber RENAME TO subscriber_moved_away")?;
+            switch().map(|()| subscribers)
+        })
+    }
+
+    pub fn is_empty(&mut self) -> Result<bool, StoreError> {
+        self.transaction(Access::Read, is_empty)
+    }
+}
+
+fn is_empty(backend: &mut dyn Backend) -> Result<bool, StoreError> {
+    TABLES.into_iter().try_fold(true, |empty, table| {
+        Ok(empty && backend.query(table.page, &[table.before_first])?.is_empty())
+    })
+}
+
+fn copy(from: &mut dyn Backend, to: &mut dyn Backend) -> Result<usize, StoreError> {
+    if !is_empty(to)? {
+        return Err(StoreError("the database to copy into is not empty".into()));
+    }
+    let mut counts = [0; 3];
+    for (table, count) in TABLES.into_iter().zip(&mut counts) {
+        let mut after = Some(table.before_first);
+        while let Some(key) = after.take() {
+            for row in from.query(table.page, &[key])? {
+                to.execute(table.insert, &row)?;
+                (after, *count) = (row.into_iter().next(), *count + 1);
+            }
+        }
+    }
+    Ok(counts[0])
+}
