@@ -6,6 +6,7 @@ pub mod rogue;
 mod tally;
 
 use std::collections::{HashMap, VecDeque};
+use std::ops::ControlFlow;
 use std::time::Duration;
 
 use anyhow::{Result, bail};
@@ -107,13 +108,19 @@ impl Load {
         }
     }
 
-    pub async fn run(&mut self, phase: &Phase, mut progress: impl FnMut(&Tally)) -> Tally {
+    /// `progress` is called twice a second, and can end the phase early.
+    pub async fn run(
+        &mut self,
+        phase: &Phase,
+        mut progress: impl FnMut(&Tally) -> ControlFlow<()>,
+    ) -> Tally {
         let (start, mut tally) = (clock::now(), Tally::new(clock::now()));
-        let (mut started, mut next_progress) = (0, start + PROGRESS);
+        let (mut started, mut next_progress, mut stopped) = (0, start + PROGRESS, false);
         loop {
             let now = clock::now();
-            let more = |started| {
-                phase.procedures.is_none_or(|all| started < all)
+            let more = move |started| {
+                !stopped
+                    && phase.procedures.is_none_or(|all| started < all)
                     && phase.duration.is_none_or(|it| now - start < it)
             };
             let rate = self.pace.rate;
@@ -131,7 +138,7 @@ impl Load {
             }
             if next_progress <= now {
                 next_progress = now + PROGRESS;
-                progress(&tally);
+                stopped |= progress(&tally).is_break();
             }
 
             let wakes =
@@ -235,7 +242,8 @@ impl Load {
             self.radio.ran.ue(ue).forget();
         }
         for _ in 0..5 {
-            self.run(&Phase::attach(self.resting.len(), false), |_| {}).await;
+            self.run(&Phase::attach(self.resting.len(), false), |_| ControlFlow::Continue(()))
+                .await;
             self.resting.retain(|&ue| !self.radio.ran.ue(ue).is_attached());
             if self.resting.is_empty() {
                 break;

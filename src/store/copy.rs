@@ -11,7 +11,7 @@ struct Table {
     insert: &'static str,
 }
 
-const TABLES: [Table; 3] = [
+const TABLES: [Table; 4] = [
     Table {
         page: "SELECT imsi, profile, sqn, scheme, serving FROM subscriber WHERE imsi > $1 ORDER BY imsi LIMIT 1000",
         before_first: Cell::Text(String::new()),
@@ -26,6 +26,11 @@ const TABLES: [Table; 3] = [
         page: "SELECT id, profile, secret, made FROM home_key WHERE id > $1 ORDER BY id LIMIT 1000",
         before_first: Cell::Integer(i64::MIN),
         insert: "INSERT INTO home_key (id, profile, secret, made) VALUES ($1, $2, $3, $4)",
+    },
+    Table {
+        page: "SELECT serving, holder, since FROM notice WHERE serving > $1 ORDER BY serving LIMIT 1000",
+        before_first: Cell::Text(String::new()),
+        insert: "INSERT INTO notice (serving, holder, since) VALUES ($1, $2, $3)",
     },
 ];
 
@@ -66,7 +71,7 @@ fn copy(from: &mut dyn Backend, to: &mut dyn Backend) -> Result<usize, StoreErro
     if !is_empty(to)? {
         return Err(StoreError("the database to copy into is not empty".into()));
     }
-    let mut counts = [0; 3];
+    let mut counts = [0; 4];
     for (table, count) in TABLES.into_iter().zip(&mut counts) {
         let mut after = Some(table.before_first);
         while let Some(key) = after.take() {

@@ -4,8 +4,10 @@ mod own_core;
 mod report;
 mod subscribers;
 
+use std::cell::Cell;
 use std::io::IsTerminal;
 use std::net::{IpAddr, Ipv4Addr};
+use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -117,14 +119,21 @@ pub fn run(args: Args) -> Outcome {
     };
     let core = scratch.as_ref().zip(state).map(start).transpose().map_err(Failure::Run)?;
 
-    let sent = rogue::Sent::default();
+    let (sent, interrupted) = (rogue::Sent::default(), Cell::new(false));
     let measured = runtime().map_err(Failure::run)?.block_on(async {
         let targets = core.as_ref().filter(|_| args.damage).map(|core| core.targets(&args));
         let rogue = async { Some(rogue::run(targets.as_ref()?, sims.rogue, &sent).await) };
+        // The first interrupt ends the load with its report, and a second without.
+        let twice = async {
+            serve::stop_signal()?.await;
+            interrupted.set(true);
+            serve::stop_signal()?.await;
+            Err(anyhow!("interrupted"))
+        };
         tokio::select! {
-            report = measure(&args, core.as_ref(), sims.honest) => report,
+            report = measure(&args, core.as_ref(), sims.honest, &interrupted) => report,
             Some(Err(error)) = rogue => Err(error),
-            () = serve::stop_signal()? => Err(anyhow!("interrupted")),
+            error = twice => error,
         }
     });
     let ended = core.map_or(Ok(()), OwnCore::check);
@@ -136,7 +145,12 @@ pub fn run(args: Args) -> Outcome {
     report.verdict().map_err(Failure::Run)
 }
 
-async fn measure(args: &Args, core: Option<&OwnCore>, sims: Vec<Usim>) -> Result<Report> {
+async fn measure(
+    args: &Args,
+    core: Option<&OwnCore>,
+    sims: Vec<Usim>,
+    interrupted: &Cell<bool>,
+) -> Result<Report> {
     let s1 = match core {
         Some(core) => core.targets(args).s1,
         None => sctp::Config::new(
@@ -152,17 +166,17 @@ async fn measure(args: &Args, core: Option<&OwnCore>, sims: Vec<Usim>) -> Result
     let usage = |report: &mut Report| report.add_usage(core.into_iter().flat_map(OwnCore::usage));
     usage(&mut report);
     let attach = Phase::attach(args.ues as usize, args.mix.is_some());
-    report.add_attach(load.run(&attach, progress("attach")).await);
+    report.add_attach(load.run(&attach, progress("attach", interrupted)).await);
     usage(&mut report);
-    if let Some(mix) = args.mix {
+    if let Some(mix) = args.mix.filter(|_| !interrupted.get()) {
         let phase =
             Phase { mix, procedures: args.procedures, duration: args.duration, release: true };
-        let (mut show, mut ticks) = (progress("mix"), 0u64..);
+        let (mut show, mut ticks) = (progress("mix", interrupted), 0u64..);
         let watch = |tally: &Tally| {
-            show(tally);
             if ticks.next().is_some_and(|tick| tick % 120 == 119) {
                 usage(&mut report);
             }
+            show(tally)
         };
         let tally = load.run(&phase, watch).await;
         report.add_mix(tally);
@@ -174,6 +188,9 @@ async fn measure(args: &Args, core: Option<&OwnCore>, sims: Vec<Usim>) -> Result
     if std::io::stderr().is_terminal() {
         eprint!("\r\x1b[K");
     }
+    // Outside the kernel, an association is ended by a task, which needs a moment.
+    drop(load);
+    tokio::time::sleep(Duration::from_millis(100)).await;
     Ok(report)
 }
 
@@ -200,7 +217,10 @@ async fn assemble(args: &Args, s1: sctp::Config, sims: Vec<Usim>) -> Result<Load
 }
 
 /// One line that keeps changing on a terminal, and a line every five seconds elsewhere.
-fn progress(phase: &'static str) -> impl FnMut(&Tally) {
+fn progress(
+    phase: &'static str,
+    interrupted: &Cell<bool>,
+) -> impl FnMut(&Tally) -> ControlFlow<()> {
     let (is_terminal, mut ticks) = (std::io::stderr().is_terminal(), 1u64..);
     move |tally| {
         let ((succeeded, failed), seconds) = (tally.totals(), tally.elapsed().as_secs_f64());
@@ -210,5 +230,6 @@ fn progress(phase: &'static str) -> impl FnMut(&Tally) {
         } else if ticks.next().is_some_and(|tick| tick % 10 == 0) {
             eprintln!("{line}");
         }
+        if interrupted.get() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }
 }

@@ -2,6 +2,7 @@
 
 use std::io::{BufRead, BufReader};
 use std::net::{IpAddr, Ipv4Addr};
+use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 
@@ -26,6 +27,18 @@ pub fn loopback() -> Ipv4Addr {
     Ipv4Addr::new(127, rng.random_range(16..=254), rng.random(), 1)
 }
 
+/// So that no server is left behind, however the load ends.
+#[allow(unsafe_code)]
+fn end_with_parent(command: &mut Command) {
+    // SAFETY: `prctl` is one system call on plain integers, which is safe between fork and exec.
+    unsafe {
+        command.pre_exec(|| match libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL) {
+            0 => Ok(()),
+            _ => Err(std::io::Error::last_os_error()),
+        });
+    }
+}
+
 /// Dropping it ends the process.
 struct Server {
     command: &'static str,
@@ -38,6 +51,9 @@ impl Server {
         std::fs::write(&file, config)?;
         let mut incog = Command::new(std::env::current_exe()?);
         incog.args([command, "--log", "error", "--config"]).arg(file).arg("--state").arg(state);
+        // Ctrl-C is for the load, which then needs its core a little longer.
+        incog.process_group(0);
+        end_with_parent(&mut incog);
         let mut server =
             Self { command, process: incog.stdin(Stdio::null()).stderr(Stdio::piped()).spawn()? };
 

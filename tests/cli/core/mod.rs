@@ -1,0 +1,114 @@
+//! The servers, and the commands that go with them.
+
+mod demo;
+mod load;
+mod servers;
+mod subscribers;
+
+use std::io::{BufRead, BufReader};
+use std::process::{Child, Command, Stdio};
+use std::sync::atomic::{AtomicU8, Ordering};
+
+const K: &str = "465b5ce8b199b49faa5f0a2ee238a6bc";
+const OPC: &str = "e8ed289deba952e4283b54e88e6183ca";
+
+/// A directory to run `incog` in, whose state directory is `state`.
+struct Bench(tempfile::TempDir);
+
+struct Ran {
+    status: i32,
+    out: String,
+    log: String,
+}
+
+impl Bench {
+    fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    fn command(&self, line: &str) -> Command {
+        let mut incog = Command::new(env!("CARGO_BIN_EXE_incog"));
+        incog.args(line.split_whitespace()).current_dir(&self.0).stdin(Stdio::null());
+        incog
+    }
+
+    fn run(&self, line: &str) -> Ran {
+        let output = self.command(line).output().unwrap();
+        let text = |octets| String::from_utf8(octets).unwrap();
+        Ran {
+            status: output.status.code().unwrap(),
+            out: text(output.stdout),
+            log: text(output.stderr),
+        }
+    }
+
+    #[track_caller]
+    fn ok(&self, line: &str) -> String {
+        let Ran { status, out, log } = self.run(line);
+        assert_eq!(status, 0, "{line}:\n{out}{log}");
+        out
+    }
+
+    #[track_caller]
+    fn json(&self, line: &str) -> serde_json::Value {
+        serde_json::from_str(&self.ok(line)).unwrap()
+    }
+
+    #[track_caller]
+    fn fails(&self, line: &str, status: i32, reason: &str) {
+        let ran = self.run(line);
+        assert!(
+            ran.status == status && ran.log.contains(reason),
+            "{line}: {}, {}",
+            ran.status,
+            ran.log
+        );
+    }
+
+    fn write(&self, name: &str, text: impl AsRef<[u8]>) {
+        std::fs::write(self.0.path().join(name), text).unwrap();
+    }
+
+    /// Returns once the server is ready.
+    fn serve(&self, line: &str) -> Server {
+        let mut server = Server(self.command(line).stderr(Stdio::piped()).spawn().unwrap());
+        let mut log = BufReader::new(server.0.stderr.take().unwrap()).lines().map_while(Result::ok);
+        let mut before = Vec::new();
+        let ready = log
+            .by_ref()
+            .inspect(|line| before.push(line.clone()))
+            .any(|line| line.starts_with("incog: ready"));
+        assert!(ready, "{line}: {before:?}");
+        std::thread::spawn(move || log.count());
+        server
+    }
+}
+
+/// Dropping it kills the process.
+struct Server(Child);
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        let _ = self.0.kill();
+        let _ = self.0.wait();
+    }
+}
+
+/// A loopback address that no other test has, in this run or one beside it.
+fn address() -> String {
+    static NEXT: AtomicU8 = AtomicU8::new(1);
+    let [_, _, high, low] = std::process::id().to_be_bytes();
+    format!("127.{}.{low}.{}", 2 + high % 14, NEXT.fetch_add(1, Ordering::Relaxed))
+}
+
+/// Waits for what another process is about to bring about.
+#[track_caller]
+fn eventually(mut holds: impl FnMut() -> bool) {
+    for _ in 0..600 {
+        if holds() {
+            return;
+        }
+        std::thread::sleep(std::time::Duration::from_millis(100));
+    }
+    panic!("it never came about");
+}

@@ -1,0 +1,135 @@
+use std::io::{Read, Seek, SeekFrom};
+
+use super::*;
+
+fn states(bench: &Bench, state: &str) -> Vec<String> {
+    let ues = bench.json(&format!("ctl --state {state} ues --json"));
+    ues.as_array().unwrap().iter().map(|ue| ue["state"].as_str().unwrap().into()).collect()
+}
+
+#[test]
+fn a_bad_configuration_is_refused_with_its_cause() {
+    let bench = Bench::new();
+    bench.write("bad.yaml", "plmn: 001/01\ntac: seven\n");
+    bench.fails("core --state state -c bad.yaml", 2, "bad.yaml: tac: a TAC is a number");
+    bench.fails("core --state state -c bad.yaml", 2, "at line 2");
+    bench.fails("core --state state -c missing.yaml", 2, "missing.yaml: No such file");
+    bench.fails("core --no-tun", 2, "give --state DIR");
+    bench.fails("core --state state --no-tun --transport udp --s1 192.0.2.1", 1, "192.0.2.1");
+    bench.write("good.yaml", "\u{feff}plmn: 999/70\r\ntac: [1, 2]\r\n");
+    bench.ok("core -c good.yaml --check");
+}
+
+#[test]
+fn a_core_takes_subscribers_and_orders_as_it_runs_and_stops_cleanly() {
+    let (bench, s1) = (Bench::new(), address());
+    // Too long for a socket's address.
+    let state = "s".repeat(120);
+    let mut core = bench.serve(&format!("core --state {state} --no-tun --s1 {s1}"));
+    bench.fails(
+        &format!("core --state {state} --no-tun --s1 {}", address()),
+        1,
+        "another MME is running",
+    );
+
+    assert_eq!(
+        bench.json(&format!("load --mme {s1} --state {state} --ues 2 --json"))["attached"],
+        2
+    );
+    eventually(|| states(&bench, &state) == ["idle", "idle"]);
+    assert!(!bench.ok(&format!("ctl --state {state} ues")).contains("001010000000001"));
+    bench.ok(&format!("ctl --state {state} page 001010000000001"));
+    bench.ok(&format!("ctl --state {state} detach 001010000000002"));
+    assert!(states(&bench, &state).iter().any(|it| it.starts_with("detach")));
+    bench.fails(&format!("ctl --state {state} page 001010000000003"), 1, "not attached");
+
+    assert!(Command::new("kill").arg(core.0.id().to_string()).status().unwrap().success());
+    assert_eq!(core.0.wait().unwrap().code(), Some(0));
+    assert!(!bench.0.path().join(state).join("control.sock").exists());
+}
+
+/// All that a process can write to.
+fn memory(server: &Server) -> Vec<u8> {
+    let file = |name| format!("/proc/{}/{name}", server.0.id());
+    let (mut memory, mut all) = (std::fs::File::open(file("mem")).unwrap(), Vec::new());
+    for region in
+        std::fs::read_to_string(file("maps")).unwrap().lines().filter(|it| it.contains(" rw-p "))
+    {
+        let mut bounds = region.split(['-', ' ']).map(|hex| u64::from_str_radix(hex, 16).unwrap());
+        let (start, end) = (bounds.next().unwrap(), bounds.next().unwrap());
+        memory.seek(SeekFrom::Start(start)).unwrap();
+        (&mut memory).take(end - start).read_to_end(&mut all).unwrap();
+    }
+    all
+}
+
+#[test]
+fn the_imsi_is_in_the_mmes_memory_under_plain_lte_alone() {
+    let bench = Bench::new();
+    let hss = address();
+    let _hss = bench.serve(&format!("hss --state state --listen {hss}"));
+    for (number, scheme) in ["imsi", "kjgn", "bvr", "cmsi", "dmsi", "ecies"].into_iter().enumerate()
+    {
+        let (s1, imsi) = (address(), format!("00101735291846{number}"));
+        bench.write("mme.yaml", format!("diameter: {{host: mme{number}.localdomain}}"));
+        let mme = bench.serve(&format!(
+            "mme -c mme.yaml --no-tun --s1 {s1} --hss {hss} --log trace --log-identities"
+        ));
+        eventually(|| {
+            let load =
+                format!("load --mme {s1} --state state --scheme {scheme} --imsi {imsi} --ues 1");
+            bench.run(&format!("{load} --mix service,attach --procedures 4")).status == 0
+        });
+        let as_number = imsi.parse::<u64>().unwrap().to_ne_bytes();
+        // As text, and with swapped nibbles as NAS and as GTP have it.
+        let last = (number as u8) << 4 | 6;
+        let forms: [&[u8]; 3] = [
+            b"735291846",
+            &[0x10, 0x37, 0x25, 0x19, 0x48, last],
+            &[0x01, 0x71, 0x53, 0x92, 0x81, 0x64],
+        ];
+        let memory = memory(&mme);
+        let holds =
+            |form: &[u8]| memory.windows(form.len()).any(|it| it[0] == form[0] && it == form);
+        let found = forms.into_iter().chain([&as_number[..]]).any(holds);
+        assert_eq!(found, scheme == "imsi", "{scheme}");
+    }
+}
+
+fn pool_shares_one_hss(transport: &str, protocol: &str) {
+    let (bench, hss) = (Bench::new(), address());
+    let _hss = bench.serve(&format!("hss --state state --listen {hss}"));
+    let mmes = [1, 2].map(|code| {
+        let s1 = address();
+        bench.write(
+            "mme.yaml",
+            format!("mme_code: {code}\ndiameter: {{host: mme{code}.localdomain}}"),
+        );
+        let flags = format!(
+            "--state mme{code} --no-tun --transport {transport} --s1 {s1} --hss {protocol}://{hss}"
+        );
+        (bench.serve(&format!("mme -c mme.yaml {flags}")), s1)
+    });
+    for (_, s1) in &mmes {
+        eventually(|| {
+            bench
+                .run(&format!("load --mme {s1} --transport {transport} --state state --ues 3"))
+                .status
+                == 0
+        });
+    }
+    // The HSS has told the first that its UEs have moved.
+    eventually(|| states(&bench, "mme1").is_empty());
+    assert_eq!(states(&bench, "mme2").len(), 3);
+}
+
+#[test]
+fn two_mmes_share_one_hss() {
+    pool_shares_one_hss("udp", "tcp");
+}
+
+#[test]
+#[ignore = "needs kernel SCTP: see scripts/with-sctp"]
+fn two_mmes_share_one_hss_over_kernel_sctp() {
+    pool_shares_one_hss("sctp", "sctp");
+}
