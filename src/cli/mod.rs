@@ -11,8 +11,8 @@ mod output;
 mod serve;
 mod simulate;
 mod state;
-mod study;
 mod store;
+mod study;
 mod subscriber;
 mod usim;
 
