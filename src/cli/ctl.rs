@@ -31,6 +31,11 @@ enum Command {
     Enbs,
     /// List the UEs, each by the identity that it attached with
     Ues,
+    /// Drop all of an eNB's UE connections, with an S1 Reset. The UEs stay attached
+    Reset {
+        /// As `ctl enbs` shows it
+        enb: super::config::EnbNumber,
+    },
     /// Page an idle UE
     Page {
         #[command(flatten)]
@@ -127,6 +132,7 @@ fn order(command: Command, state: &StateDir) -> Result<Order, StoreError> {
     let (ue, action) = match command {
         Command::Enbs => return Ok(Order::Enbs),
         Command::Ues => return Ok(Order::Ues),
+        Command::Reset { enb } => return Ok(Order::Reset(enb.0)),
         Command::Page { ue, permanent } => (ue, Action::Page { permanent }),
         Command::Detach { ue, reattach } => (ue, Action::Detach { reattach }),
         Command::Authenticate(ue) => (ue, Action::Authenticate),

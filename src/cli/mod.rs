@@ -8,6 +8,7 @@ mod key;
 mod load;
 mod logging;
 mod output;
+mod run;
 mod serve;
 mod simulate;
 mod state;
@@ -78,6 +79,11 @@ enum Command {
         after_help = "Examples:\n  incog study states\n  incog study linkability --scheme ecies --tmsi rotate,keyed --plots plots\n  incog study desync --json"
     )]
     Study(study::Args),
+    /// Play scripted sessions against our core, or against any MME
+    #[command(
+        after_help = "Examples:\n  incog run\n  incog run attach handover/x2 --ladder\n  incog run my.scenario --mme 127.0.0.2 --plmn 999/70 --tac 1 --imsi 999700000000001 --junit results.xml"
+    )]
+    Run(Box<run::Args>),
     /// Be the SIM of an unmodified UE, through PC/SC and vsmartcard's virtual reader
     #[command(
         after_help = "Example:\n  incog subscriber sim --state lab 001010123456789 > card.json\n  incog usim card.json"
@@ -163,6 +169,7 @@ fn dispatch(command: Command) -> Outcome {
         Command::Key(args) => key::run(args),
         Command::Ctl(args) => ctl::run(args),
         Command::Study(args) => study::run(args),
+        Command::Run(args) => run::run(*args),
         Command::Usim(args) => usim::run(args),
         Command::Simulate(args) => simulate::run(args),
         Command::Store(args) => store::run(args),

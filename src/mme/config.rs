@@ -62,6 +62,8 @@ pub struct Durations {
     pub t3489: Duration,
     /// Deactivating a bearer.
     pub t3495: Duration,
+    /// How much longer than T3412 a silent UE is still paged.
+    pub grace: Duration,
     /// From when a silent UE is no longer paged until it is detached.
     pub implicit_detach: Duration,
     /// How long a detached UE's GUTI stays good for attaching, which spares it sending its IMSI.
@@ -110,6 +112,7 @@ impl Default for Durations {
             t3485: seconds(8),
             t3489: seconds(4),
             t3495: seconds(8),
+            grace: minutes(4),
             implicit_detach: minutes(58),
             purge: minutes(24 * 60),
             enb: seconds(15),
@@ -120,7 +123,7 @@ impl Default for Durations {
 impl Durations {
     /// TS 24.301 5.3.5.
     pub(super) fn mobile_reachable(&self) -> Duration {
-        self.t3412 + Duration::from_mins(4)
+        self.t3412 + self.grace
     }
 }
 

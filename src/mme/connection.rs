@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use bytes::Bytes;
 use rand::RngExt;
 
 use super::admission::Admission;
@@ -45,6 +46,8 @@ pub struct Serving {
     pub radio: Radio,
     /// The connection that the UE is being handed over to.
     pub target: Option<MmeUeId>,
+    /// The last NAS message that the eNB has given back.
+    pub undelivered: Option<Bytes>,
 }
 
 impl Connection {
@@ -155,7 +158,9 @@ impl Mme {
         if let State::Unreachable = context.state {
             context.state = State::Registered;
         }
-        self.change_role(id, Role::Serving(Serving { ue, proof, radio: Radio::Down, target: None }))
+        self.start(Timer::Enb(id), self.config.timers.enb);
+        let serving = Serving { ue, proof, radio: Radio::Down, target: None, undelivered: None };
+        self.change_role(id, Role::Serving(serving))
     }
 
     /// Has the eNB release a connection. The UE counts as idle from here on.
@@ -224,8 +229,18 @@ impl Mme {
     }
 
     pub(super) fn enb_silent(&mut self, id: MmeUeId) -> Handled {
-        match self.connections.get(id)?.role {
+        let connection = self.connections.get(id)?;
+        let is_busy = connection.awaited.is_some() || connection.admission.is_some();
+        match connection.role {
             Role::Releasing => self.close(id),
+            // Without bearers it lasts only as long as its signalling, which has its own timers.
+            Role::Serving(Serving { radio: Radio::Down, .. }) if is_busy => {
+                self.start(Timer::Enb(id), self.config.timers.enb);
+                Ok(())
+            }
+            Role::Serving(Serving { radio: Radio::Down, .. }) => {
+                self.release(id, Cause::NORMAL_RELEASE)
+            }
             Role::Target { .. } => self.release(id, Cause::HANDOVER_FAILED),
             Role::Anonymous | Role::Serving(_) => {
                 tracing::warn!("{}: the eNB did not set up its context in time", self.who(id));

@@ -62,12 +62,10 @@ impl Mme {
         }
         match message {
             Message::Reset(it) => self.reset(from, it),
+            Message::ResetAcknowledge(_) => Ok(()),
             Message::InitialUeMessage(it) => self.initial_ue_message(from, it),
             Message::UplinkNasTransport(it) => on!(it, |id| self.uplink_nas(id, it)),
-            // The message's own timer sends it again.
-            Message::NasNonDeliveryIndication(it) => {
-                on!(it, |_| Err(Ignored("it will be retried")))
-            }
+            Message::NasNonDeliveryIndication(it) => on!(it, |id| self.not_delivered(id, it.nas)),
             Message::InitialContextSetupResponse(it) => {
                 on!(it, |id| self.context_set_up(id, &it.bearers))
             }

@@ -152,6 +152,18 @@ impl Mme {
         Ok(())
     }
 
+    /// 8.7.1.2.1. Drops all the connections of the eNB with this id, and has it do the same.
+    pub fn reset_enb(&mut self, now: Time, id: u32) -> Handled {
+        self.now = now;
+        let has_id = |enb: &Enb| enb.setup.as_ref().is_some_and(|it| it.id.enb.value() == id);
+        let found = self.enbs.iter().find(|(_, enb)| has_id(enb));
+        let (&to, _) = found.ok_or(Ignored("no eNB with this id is set up"))?;
+        self.close_all(to);
+        let reset = s1ap::Reset { cause: Some(Cause::OPERATOR), scope: ResetScope::All };
+        self.send(to, COMMON_STREAM, reset);
+        Ok(())
+    }
+
     pub(super) fn enb(&mut self, association: Association) -> Result<&mut Enb, Ignored> {
         self.enbs.get_mut(&association).ok_or(Ignored("the association has ended"))
     }
@@ -169,6 +181,10 @@ impl Mme {
     }
 
     fn served_among(&self, enb: GlobalEnbId, areas: &[SupportedArea]) -> Result<Vec<Tai>, Cause> {
+        if areas.is_empty() {
+            tracing::warn!("eNB {enb} refused: all its areas are NB-IoT, which this MME lacks");
+            return Err(Cause::MISC_UNSPECIFIED);
+        }
         let tais = |area: &SupportedArea| {
             area.plmns.iter().map(|&plmn| Tai { plmn, tac: area.tac }).collect::<Vec<_>>()
         };

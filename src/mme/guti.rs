@@ -160,7 +160,13 @@ impl Mme {
     pub(super) fn reallocate_guti_if_due(&mut self, id: MmeUeId, ue: UeId) -> Handled {
         match self.offer_guti(ue)? {
             Some(guti) => {
-                self.ask(id, nas::GutiReallocationCommand::new(guti), self.config.timers.t3450)
+                // The list that the UE is paged in, whatever it has missed.
+                let areas = self.config.areas_in(self.ues.get(ue)?.area).to_vec();
+                let command = nas::GutiReallocationCommand {
+                    tai_list: Some(nas::TaiList(areas)),
+                    ..nas::GutiReallocationCommand::new(guti)
+                };
+                self.ask(id, command, self.config.timers.t3450)
             }
             None => Ok(()),
         }

@@ -3,6 +3,8 @@
 //!
 //! Data on its way to the source is not forwarded in an S1 handover.
 
+use bytes::Bytes;
+
 use super::connection::{Connection, Role};
 use super::service::{Radio, RadioKeys};
 use super::ue::Location;
@@ -221,7 +223,17 @@ impl Mme {
         self.counters.handovers += 1;
         self.ues.get_mut(ue)?.location = self.connections.get(id)?.location;
         tracing::debug!("{ue} has been handed over");
+        if let Some(nas) = self.connections.get_mut(id)?.serving()?.undelivered.take() {
+            self.send_on(id, |enb_ue| s1ap::DownlinkNasTransport { mme_ue: id, enb_ue, nas })?;
+        }
         self.switch_bearers(ue, bearers)
+    }
+
+    /// A NAS message that met a handover is sent again once that is over (TS 24.301 5.4.1.6). If
+    /// none follows, the timer of its procedure sees to it.
+    pub(super) fn not_delivered(&mut self, id: MmeUeId, nas: Option<Bytes>) -> Handled {
+        self.connections.get_mut(id)?.serving()?.undelivered = nas;
+        Ok(())
     }
 
     /// The keys of a connection that can be handed over now.

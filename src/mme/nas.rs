@@ -221,6 +221,7 @@ impl Mme {
     fn faulty(&mut self, id: MmeUeId, error: &DecodeError) -> Handled {
         const ATTACH_REQUEST: u8 = 0x41;
         const TAU_REQUEST: u8 = 0x48;
+        const CONTROL_PLANE_SERVICE_REQUEST: u8 = 0x4d;
         const PDN_CONNECTIVITY_REQUEST: u8 = 0xd0;
 
         let ignored = self.report(id, error);
@@ -240,6 +241,10 @@ impl Mme {
                 self.reject_attach(id, cause)
             }
             Header::Emm { message_type: TAU_REQUEST } => self.reject_tau(id, cause),
+            // Only NB-IoT and its like send it.
+            Header::Emm { message_type: CONTROL_PLANE_SERVICE_REQUEST } => {
+                self.reject_service(id, cause)
+            }
             Header::Emm { .. } => self.send_emm(id, nas::EmmStatus::new(cause)),
             Header::Esm { .. } if anonymous => Err(ignored),
             Header::Esm { ebi, pti, message_type } => {

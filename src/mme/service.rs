@@ -77,16 +77,16 @@ impl Mme {
     /// Gives a UE that has asked for it its bearers.
     pub(super) fn serve(&mut self, id: MmeUeId, ue: UeId, proof: Verified) -> Handled {
         self.counters.service_requests += 1;
-        let context = self.ues.get(ue)?;
-        match context.state {
-            State::Detaching { reattach } => self.request_detach(id, reattach),
-            State::Attaching(_) | State::Detached => {
+        let context = self.ues.get_mut(ue)?;
+        match (&context.state, self.config.area_list(context.location.tai)) {
+            (&State::Detaching { reattach }, _) => self.request_detach(id, reattach),
+            (State::Attaching(_) | State::Detached, _) => {
                 self.reject_service(id, EmmCause::IMPLICITLY_DETACHED)
             }
-            _ if self.config.area_list(context.location.tai).is_none() => {
-                self.reject_service(id, EmmCause::NO_SUITABLE_CELLS)
-            }
-            State::Registered | State::Unreachable => {
+            (_, None) => self.reject_service(id, EmmCause::NO_SUITABLE_CELLS),
+            (State::Registered | State::Unreachable, Some(area)) => {
+                // A UE that missed a TAU Accept still has its old list, and has come back to it.
+                context.area = area;
                 self.connections.get_mut(id)?.serving()?.proof = proof;
                 self.set_up_context(id, None)
             }

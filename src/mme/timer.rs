@@ -12,7 +12,7 @@ use crate::time::Time;
 pub enum Timer {
     /// T3422, T3450, T3460, T3470 or T3489: send the message again, or give its procedure up.
     Answer(MmeUeId),
-    /// The eNB has not set up, taken over or released a connection: do without it.
+    /// The eNB has not set up, taken over or released a connection, or it is of no more use: end it.
     Enb(MmeUeId),
     /// T3485 or T3495: send the message again, or drop the bearer.
     Bearer(UeId, Ebi),

@@ -5,6 +5,7 @@ use std::io;
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 
+use bytes::Bytes;
 use tokio::net::UdpSocket;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
@@ -25,6 +26,14 @@ impl From<sctp::Event> for Event {
     fn from(event: sctp::Event) -> Self {
         Self::S1(event)
     }
+}
+
+/// What [`RanTask::next_held`] gives.
+pub enum Held {
+    /// An [`Output::S1ap`] among these has yet to be sent.
+    Output(Output),
+    /// From the MME. The eNB has yet to be given it.
+    Downlink { to: EnbIndex, stream: u16, pdu: Bytes },
 }
 
 pub struct RanTask {
@@ -55,6 +64,14 @@ impl RanTask {
         Ok(())
     }
 
+    /// Ends an eNB's association, if it has one.
+    pub fn disconnect(&mut self, enb: EnbIndex) {
+        if let Some(association) = self.associations.remove(&enb) {
+            self.enbs.remove(&association.id);
+        }
+        self.ran.enb(enb).handle_closed();
+    }
+
     /// Gives an eNB a user plane, on the port that its gateway uses too.
     pub async fn open_gtpu(&mut self, enb: EnbIndex, port: u16) -> io::Result<()> {
         let address = SocketAddr::new(self.ran.enb(enb).config().address, port);
@@ -73,56 +90,68 @@ impl RanTask {
     /// after the UEs have had them. It loses nothing if it is cancelled.
     pub async fn next(&mut self) -> Output {
         loop {
+            match self.next_held().await {
+                Held::Output(Output::S1ap { from, stream, pdu }) => {
+                    self.send_s1ap(from, stream, pdu)
+                }
+                Held::Output(output) => return output,
+                Held::Downlink { to, pdu, .. } => self.ran.enb(to).handle_s1ap(clock::now(), &pdu),
+            }
+        }
+    }
+
+    /// As [`Self::next`], but it is for the caller to pass S1AP on, or not.
+    pub async fn next_held(&mut self) -> Held {
+        loop {
             let now = clock::now();
             while let Some(output) = self.ran.poll_output(now) {
                 match output {
-                    Output::S1ap { from, stream, pdu } => self.send_s1ap(from, stream, pdu),
                     Output::Gtpu { from, to, datagram } => self.send_gtpu(from, to, &datagram),
                     Output::Broadcast(ref broadcast) => {
                         self.tap.record(|capture, now| capture.pcch(now, &broadcast.pcch));
                         self.ran.handle_broadcast(now, broadcast);
-                        return output;
+                        return Held::Output(output);
                     }
-                    other => return other,
+                    other => return Held::Output(other),
                 }
             }
             let deadline = self.ran.poll_timeout();
             tokio::select! {
                 biased;
                 () = std::future::ready(()), if deadline.is_some_and(|it| it <= now) => self.ran.handle_timeout(now),
-                Some(event) = self.events.recv() => self.handle(event),
+                Some(event) = self.events.recv() => if let Some(held) = self.handle(event) {
+                    return held;
+                },
                 () = clock::sleep_until(deadline) => {}
             }
         }
     }
 
-    fn handle(&mut self, event: Event) {
+    fn handle(&mut self, event: Event) -> Option<Held> {
         let now = clock::now();
         match event {
             Event::Gtpu(enb, datagram) => self.ran.enb(enb).handle_gtpu(now, &datagram),
-            Event::S1(sctp::Event::Message { id, octets, .. }) => {
-                if let Some(&enb) = self.enbs.get(&id) {
-                    self.ran.enb(enb).handle_s1ap(now, &octets);
-                }
+            Event::S1(sctp::Event::Message { id, stream, octets }) => {
+                return Some(Held::Downlink { to: *self.enbs.get(&id)?, stream, pdu: octets });
             }
             Event::S1(sctp::Event::Down { id, reason }) => {
                 if let Some(enb) = self.enbs.remove(&id) {
                     tracing::warn!("eNB {} has lost its MME: {reason}", enb.0);
-                    self.associations.remove(&enb);
-                    self.ran.enb(enb).handle_closed();
+                    self.disconnect(enb);
                 }
             }
             Event::S1(sctp::Event::Up(_)) => {}
         }
+        None
     }
 
-    fn send_s1ap(&self, enb: EnbIndex, stream: u16, pdu: bytes::Bytes) {
+    pub fn send_s1ap(&self, enb: EnbIndex, stream: u16, pdu: Bytes) {
         if let Some(Err(error)) = self.associations.get(&enb).map(|it| it.send(stream, pdu)) {
             tracing::warn!("eNB {} cannot send: {error}", enb.0);
         }
     }
 
-    fn send_gtpu(&self, enb: EnbIndex, to: IpAddr, datagram: &[u8]) {
+    pub fn send_gtpu(&self, enb: EnbIndex, to: IpAddr, datagram: &[u8]) {
         if let Some((socket, port)) = self.gtpu.get(&enb) {
             let _ = socket.try_send_to(datagram, (to, *port).into());
         }

@@ -9,7 +9,7 @@ use super::radio::{Broadcast, Downlink, Uplink};
 use super::ue::{self, Ue};
 use super::{EnbIndex, UeIndex, Usim};
 use crate::codec::rrc;
-use crate::ident::{PagingDrx, PagingIndex};
+use crate::ident::{PagingDrx, PagingIndex, Tai};
 use crate::time::{Rng, Time, Timers};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -143,6 +143,16 @@ impl Ran {
             self.enb(target).expect(ue);
         }
         started
+    }
+
+    /// Moves a cell, and so its UEs, to another tracking area.
+    pub fn change_area(&mut self, now: Time, cell: EnbIndex, tai: Tai) {
+        self.enb(cell).change_area(tai);
+        for ue in (0..self.ues.len()).map(UeIndex) {
+            if self.cell_of(ue) == cell {
+                self.ue(ue).enter(now, tai);
+            }
+        }
     }
 
     fn arrive(&mut self, now: Time, ue: UeIndex, cell: EnbIndex) {

@@ -78,7 +78,7 @@ macro_rules! timers {
     };
 }
 
-timers!(t3346 t3412 t3413 t3422 t3450 t3460 t3470 t3485 t3489 t3495 implicit_detach purge enb);
+timers!(t3346 t3412 t3413 t3422 t3450 t3460 t3470 t3485 t3489 t3495 grace implicit_detach purge enb);
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize)]
 #[serde(default, deny_unknown_fields)]

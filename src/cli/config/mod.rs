@@ -13,7 +13,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Context;
 
 pub use self::file::File;
-pub use self::values::{Address, Level};
+pub use self::values::{Address, EnbNumber, Level};
 use crate::diameter::{Endpoint, Role};
 use crate::ident::{Plmn, Tac};
 use crate::net::sctp::Transport;
@@ -73,7 +73,7 @@ pub struct MmeFlags {
     no_tun: bool,
     /// The ids of the eNBs that understand extended paging, separated by commas
     #[arg(long, value_name = "ENB", value_delimiter = ',')]
-    extended_paging: Vec<values::EnbNumber>,
+    extended_paging: Vec<EnbNumber>,
     /// Show in the log the IMSI or pseudonym that each UE presents
     #[arg(long)]
     log_identities: bool,

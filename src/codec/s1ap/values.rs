@@ -267,7 +267,12 @@ wire!(
             tac: Tac(u16::from_be_bytes(it.tac.0)),
             plmns: it.broadcast_plmns.0.into_iter().flat_map(Plmn::from_asn).collect(),
         };
-        areas.0.into_iter().map(area).collect()
+        // Nor can an area of NB-IoT, which is the only kind that has a RAT type.
+        const RAT_TYPE: u16 = 232;
+        let is_wideband = |it: &asn::SupportedTAsItem| {
+            it.ie_extensions.iter().flat_map(|all| &all.0).all(|field| field.id.0 != RAT_TYPE)
+        };
+        areas.0.into_iter().filter(is_wideband).map(area).collect()
     },
     |areas| {
         let area = |it: &SupportedArea| {

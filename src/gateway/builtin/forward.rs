@@ -72,18 +72,15 @@ impl Gateway {
     }
 
     fn handle_uplink(&mut self, enb: IpAddr, teid: Teid, octets: &[u8]) {
-        let ue = self.tunnels.get(&teid).and_then(|id| self.ues.get(id));
-        let Some(bearer) = ue.and_then(|ue| ue.bearers.iter().find(|it| it.uplink == teid)) else {
+        let find = |id| Some((id, self.ues.get(&id)?.bearers.iter().find(|it| it.uplink == teid)?));
+        let Some((id, bearer)) = self.tunnels.get(&teid).copied().and_then(find) else {
             let indication = gtp::error_indication(Tunnel { address: self.config.gtpu.ip(), teid });
             return self.outputs.push_back(Output::Gtpu(self.at(enb), indication));
         };
         let Ok(packet) = ip::Packet::decode(octets) else { return };
         if packet.is_router_solicitation() {
-            if let Some((own, tunnel)) = bearer.address.v6().zip(bearer.downlink) {
-                let advertisement =
-                    ip::router_advertisement(LINK_LOCAL, prefix(own), self.config.mtu);
-                self.send(tunnel, MessageType::G_PDU, &advertisement);
-            }
+            self.bearers(id).filter(|it| it.uplink == teid).for_each(|it| it.is_solicited = true);
+            self.advertise(id);
         } else if !contains(bearer.address, packet.source) {
             tracing::debug!("dropped a packet whose source is not the UE's address");
         } else if self.config.has_device {
@@ -92,6 +89,19 @@ impl Gateway {
             self.handle_downlink(octets);
         } else if let Some(reply) = packet.echo_reply() {
             self.handle_downlink(&reply);
+        }
+    }
+
+    /// Answers the router solicitations that there is now a tunnel to answer in. One that overtook
+    /// the eNB's response would otherwise leave the UE without IPv6 for seconds.
+    pub(super) fn advertise(&mut self, id: UeId) {
+        let due = |bearer: &mut super::Bearer| {
+            let ends = bearer.address.v6().zip(bearer.downlink);
+            ends.filter(|_| std::mem::take(&mut bearer.is_solicited))
+        };
+        for (own, tunnel) in self.bearers(id).filter_map(due).collect::<Vec<_>>() {
+            let advertisement = ip::router_advertisement(LINK_LOCAL, prefix(own), self.config.mtu);
+            self.send(tunnel, MessageType::G_PDU, &advertisement);
         }
     }
 

@@ -68,6 +68,8 @@ struct Bearer {
     uplink: Teid,
     downlink: Option<Tunnel>,
     filter: Option<Box<Filter>>,
+    /// The UE waits for a router advertisement.
+    is_solicited: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -210,7 +212,15 @@ impl Gateway {
         self.tunnels.insert(uplink, ue);
         let bearers = &mut self.ues.entry(ue).or_default().bearers;
         bearers.reserve_exact(1);
-        bearers.push(Bearer { session, name, address, uplink, downlink: None, filter });
+        bearers.push(Bearer {
+            session,
+            name,
+            address,
+            uplink,
+            downlink: None,
+            filter,
+            is_solicited: false,
+        });
         Tunnel { address: self.config.gtpu.ip(), teid: uplink }
     }
 
@@ -227,6 +237,7 @@ impl Gateway {
         for old in left {
             self.send(old, gtp::u::MessageType::END_MARKER, &[]);
         }
+        self.advertise(id);
         for packet in self.take_waiting(id) {
             self.handle_downlink(&packet);
         }

@@ -16,6 +16,8 @@ use crate::time::Time;
 pub enum Order {
     Enbs,
     Ues,
+    /// Of the eNB with this id.
+    Reset(u32),
     /// The UE is named by the identity that it attached with, which is all that the MME knows.
     Ue(SubscriberId, Action),
 }
@@ -55,6 +57,10 @@ impl Order {
         match self {
             Self::Enbs => Reply::Enbs(mme.enbs().collect()),
             Self::Ues => Reply::Ues(mme.ues().collect()),
+            Self::Reset(enb) => match mme.reset_enb(now, enb) {
+                Ok(()) => Reply::Started,
+                Err(reason) => Reply::Refused(reason.to_string()),
+            },
             Self::Ue(user, action) => action
                 .execute(now, &user, mme, gateway)
                 .map_or_else(Reply::Refused, |()| Reply::Started),

@@ -36,6 +36,7 @@ pub fn socket(address: SocketAddr, ppid: u32) -> io::Result<TcpSocket> {
 fn message_socket(config: Config) -> io::Result<TcpSocket> {
     const SCTP_EVENTS: libc::c_int = 11;
     let socket = socket(config.address, config.ppid)?;
+    set_option(&socket, libc::SCTP_INITMSG, &[STREAMS, config.inbound_streams, 0, 0])?;
     set_option(&socket, libc::SCTP_RECVRCVINFO, &1i32)?;
     // The second member of struct sctp_event_subscribe is that of association changes.
     set_option(&socket, SCTP_EVENTS, &[0u8, 1])?;

@@ -53,13 +53,15 @@ pub struct Config {
     pub udp_port: u16,
     /// The payload protocol identifier of all that we send.
     pub ppid: u32,
+    /// The most streams that the peer may send on.
+    pub inbound_streams: u16,
 }
 
 impl Config {
     pub const UDP_PORT: u16 = 9899;
 
     pub fn new(transport: Transport, address: SocketAddr, ppid: u32) -> Self {
-        Self { transport, address, udp_port: Self::UDP_PORT, ppid }
+        Self { transport, address, udp_port: Self::UDP_PORT, ppid, inbound_streams: u16::MAX }
     }
 
     fn over(self, transport: Transport) -> Self {

@@ -98,13 +98,34 @@ impl World {
 
     /// Adds an eNB, which connects and starts S1 Setup.
     pub fn add_enb(&mut self, config: enb::Config) -> EnbIndex {
-        let (address, enb) = (config.address, self.ran.add_enb(config));
+        let enb = self.ran.add_enb(config);
+        self.connect(enb, Self::STREAMS);
+        enb
+    }
+
+    /// Gives an eNB of [`Self::ran`] an association, over which it starts S1 Setup.
+    pub fn connect(&mut self, enb: EnbIndex, streams: u16) -> Association {
+        let address = self.ran.enb(enb).config().address;
         let association = Association(self.next_serial());
         self.addresses.insert(address, enb);
         self.associations.insert(association, enb);
-        self.mme.handle_connected(association, SocketAddr::new(address, 36412), Self::STREAMS);
-        self.ran.enb(enb).handle_connected(Self::STREAMS);
-        enb
+        self.mme.handle_connected(association, SocketAddr::new(address, 36412), streams);
+        self.ran.enb(enb).handle_connected(streams);
+        association
+    }
+
+    /// Ends an association at both ends. What was on its way is lost.
+    pub fn disconnect(&mut self, association: Association) {
+        if let Some(enb) = self.associations.remove(&association) {
+            self.ran.enb(enb).handle_closed();
+            self.mme.handle_closed(self.now, association, "the association has ended");
+        }
+    }
+
+    /// Sends a message that the fault does not see.
+    pub fn post(&mut self, delay: Duration, transit: Transit) {
+        let key = (self.now + Self::LATENCY + delay, self.next_serial());
+        self.in_flight.insert(key, transit);
     }
 
     /// Adds a subscriber with random keys, and gives its SIM.
@@ -237,11 +258,7 @@ impl World {
                     self.send(Transit::ToEnb(to, stream, pdu))
                 }
                 Some(mme::Output::Gateway(ue, request)) => self.gateway.handle_request(ue, request),
-                Some(mme::Output::Close(association)) => {
-                    if let Some(enb) = self.associations.remove(&association) {
-                        self.ran.enb(enb).handle_closed();
-                    }
-                }
+                Some(mme::Output::Close(association)) => self.disconnect(association),
                 None => return,
             }
         }
@@ -275,8 +292,7 @@ impl World {
             None => vec![(Duration::ZERO, transit)],
         };
         for (delay, transit) in arrivals {
-            let key = (self.now + Self::LATENCY + delay, self.next_serial());
-            self.in_flight.insert(key, transit);
+            self.post(delay, transit);
         }
     }
 

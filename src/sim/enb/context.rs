@@ -54,6 +54,17 @@ impl Enb {
         Some((id, self.contexts.get(&id)?.mme_ue?))
     }
 
+    /// Whose connection this is.
+    pub fn ue_on(&self, id: EnbUeId) -> Option<UeIndex> {
+        self.contexts.get(&id).map(|context| context.ue)
+    }
+
+    /// The gateway's end of the tunnel of a connected UE's bearer.
+    pub fn uplink(&self, ue: UeIndex, ebi: Ebi) -> Option<Tunnel> {
+        let bearers = &self.contexts.get(self.by_ue.get(&ue)?)?.bearers;
+        bearers.iter().find(|it| it.0 == ebi).map(|it| it.1)
+    }
+
     pub fn handle_gtpu(&mut self, now: Time, datagram: &[u8]) {
         let Ok(packet) = gtp::Packet::decode(datagram) else { return };
         let (id, ebi) = (EnbUeId(packet.teid.0 >> 4), Ebi(packet.teid.0 as u8 & 0xf));

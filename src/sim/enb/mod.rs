@@ -121,6 +121,10 @@ impl Enb {
         &self.config
     }
 
+    pub fn has_association(&self) -> bool {
+        self.ue_stream.is_some()
+    }
+
     /// There is an association, with this many streams to send on: starts S1 Setup.
     pub fn handle_connected(&mut self, streams: u16) {
         self.handle_closed();
@@ -154,7 +158,7 @@ impl Enb {
     }
 
     /// Moves the cell to another tracking area, and tells the MME.
-    pub fn change_area(&mut self, tai: Tai) {
+    pub(super) fn change_area(&mut self, tai: Tai) {
         self.config.tai = tai;
         let areas = Some(self.config.areas());
         self.send_common(s1ap::EnbConfigurationUpdate { name: None, areas, paging_drx: None });

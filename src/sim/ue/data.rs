@@ -22,6 +22,13 @@ impl Session {
         }
     }
 
+    /// An echo request, unless the session has no address of that family yet.
+    pub fn echo_request(&self, destination: IpAddr) -> Option<Vec<u8>> {
+        let source =
+            self.address_for(destination).filter(|it| it.is_ipv4() || !self.lacks_prefix());
+        Some(Echo { is_reply: false, body: &[0, 1, 0, 1] }.encode(source?, destination))
+    }
+
     /// NAS gives only the interface identifier.
     fn lacks_prefix(&self) -> bool {
         self.address.v6().is_some_and(|v6| v6.to_bits() >> 64 == 0 || v6.is_unicast_link_local())
@@ -34,14 +41,15 @@ fn within(prefix: Ipv6Addr, own: Ipv6Addr) -> Ipv6Addr {
 
 impl Ue {
     /// Pings from one of its sessions, after a service request if need be. False if the session has
-    /// no address of that family.
+    /// no address of that family, or has yet to get its prefix, for which it then asks again.
     pub fn ping(&mut self, now: Time, session: usize, destination: IpAddr) -> bool {
         self.now = now;
-        let from =
-            self.sessions.get(session).and_then(|it| Some((it.ebi, it.address_for(destination)?)));
-        let Some((ebi, source)) = from else { return false };
-        self.waiting
-            .push((ebi, Echo { is_reply: false, body: &[0, 1, 0, 1] }.encode(source, destination)));
+        let echo = |it: &Session| Some((it.ebi, it.echo_request(destination)?));
+        let Some(packet) = self.sessions.get(session).and_then(echo) else {
+            self.send_waiting();
+            return false;
+        };
+        self.waiting.push(packet);
         if self.link.as_ref().is_some_and(|link| link.bearers) {
             self.send_waiting();
         } else if self.running.is_none() {

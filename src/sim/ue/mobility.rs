@@ -9,7 +9,7 @@ use crate::codec::nas::{
 };
 use crate::codec::rrc;
 use crate::codec::s1ap::EstablishmentCause;
-use crate::ident::{Direction, Guti, PagingId, PagingIndex, STmsi, SubscriberId, Tai};
+use crate::ident::{Guti, PagingId, PagingIndex, STmsi, SubscriberId, Tai};
 use crate::privacy::e_imsi::Pageable;
 use crate::privacy::tmsi::Holder;
 use crate::time::Time;
@@ -49,7 +49,7 @@ const MOST_ATTEMPTS: u8 = 5;
 #[derive(Clone, Copy)]
 pub struct Running {
     procedure: Procedure,
-    deadline: Time,
+    deadline: Option<Time>,
 }
 
 /// What an accept leaves.
@@ -74,7 +74,8 @@ impl Ue {
 
     pub(super) fn run(&mut self, procedure: Procedure, paged: bool) {
         self.planned = None;
-        self.running = Some(Running { procedure, deadline: self.now + procedure.patience() });
+        let deadline = self.config.times_out.then(|| self.now + procedure.patience());
+        self.running = Some(Running { procedure, deadline });
         let connected = self.link.as_ref().is_some_and(|link| link.secure && link.bearers);
         match procedure {
             Procedure::Attach => self.request_attach(),
@@ -88,7 +89,7 @@ impl Ue {
     }
 
     /// The GUTI to open a connection with, which under `idm` and `keyed` is a new one each time.
-    fn next_name(&mut self) -> Option<Guti> {
+    pub(super) fn next_name(&mut self) -> Option<Guti> {
         let registration = self.registration.as_mut()?;
         let uplink = registration.holder.next_uplink(&mut self.rng)?;
         let keys = self.keys.current.as_mut()?;
@@ -118,7 +119,8 @@ impl Ue {
                 esm,
             )
         };
-        self.open_with(request.into(), None, EstablishmentCause::MO_SIGNALLING, presented);
+        let request = self.encode(&Message::Emm(request.into()));
+        self.open_with(request, None, EstablishmentCause::MO_SIGNALLING, presented);
     }
 
     fn request(&mut self, procedure: Procedure, guti: Guti, connected: bool, paged: bool) {
@@ -160,7 +162,8 @@ impl Ue {
         if connected {
             self.send_emm(message)
         } else {
-            self.open_with(message, s_tmsi, cause, None)
+            let request = self.encode(&Message::Emm(message));
+            self.open_with(request, s_tmsi, cause, None)
         }
         if procedure == (Procedure::Detach { switch_off: true }) {
             self.deregister();
@@ -169,15 +172,13 @@ impl Ue {
     }
 
     /// A first message is integrity protected where there are keys, and never ciphered (4.4.5).
-    fn open_with(
+    pub(super) fn open_with(
         &mut self,
-        message: Emm,
+        request: Vec<u8>,
         s_tmsi: Option<STmsi>,
         cause: EstablishmentCause,
         presented: Option<SubscriberId>,
     ) {
-        let (request, message) = (message.encode(), Message::Emm(message));
-        self.observe(Direction::Uplink, &message);
         let nas = self.protect(SecurityHeader::Integrity, &request);
         self.note_kenb_count();
         self.connect(s_tmsi, cause, nas, Link { request, presented, ..Link::default() });
@@ -385,12 +386,12 @@ impl Ue {
     }
 
     pub(in crate::sim) fn poll_timeout(&self) -> Option<Time> {
-        self.running.map(|it| it.deadline).or(self.planned.map(|it| it.1))
+        self.running.map_or(self.planned.map(|it| it.1), |it| it.deadline)
     }
 
     pub(in crate::sim) fn handle_timeout(&mut self, now: Time) {
         self.now = now;
-        if self.running.is_some_and(|running| running.deadline <= now) {
+        if self.running.and_then(|running| running.deadline).is_some_and(|it| it <= now) {
             self.leave();
             self.retry(Failure::NoAnswer, None);
         } else if let Some((procedure, _)) = self.planned.take_if(|it| it.1 <= now) {

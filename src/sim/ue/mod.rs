@@ -35,6 +35,8 @@ pub struct Config {
     pub reallocates_guti: bool,
     /// Whether it starts procedures unbidden: a retry, a new attach, a periodic update.
     pub autonomous: bool,
+    /// Without it, it waits for ever for an answer, so that the network's timers can be watched.
+    pub times_out: bool,
 }
 
 impl Default for Config {
@@ -47,6 +49,7 @@ impl Default for Config {
             drx: None,
             reallocates_guti: true,
             autonomous: true,
+            times_out: true,
         }
     }
 }
@@ -90,6 +93,9 @@ pub enum Failure {
     NoIdentity,
 }
 
+/// Changes a plain message before it is protected.
+pub type Edit = Box<dyn FnOnce(Vec<u8>) -> Vec<u8> + Send>;
+
 pub(super) enum Output {
     Radio(Uplink),
     Report(Report),
@@ -127,6 +133,7 @@ pub struct Ue {
     sessions: Vec<Session>,
     last_pti: Pti,
     waiting: Packets,
+    edit: Option<Edit>,
     observed: bool,
     outputs: VecDeque<Output>,
     rng: Rng,
@@ -149,6 +156,7 @@ impl Ue {
             sessions: Vec::new(),
             last_pti: Pti::NONE,
             waiting: Packets::new(),
+            edit: None,
             observed,
             outputs: VecDeque::new(),
             rng,
@@ -172,6 +180,11 @@ impl Ue {
     #[cfg(test)]
     pub fn reseed(&mut self, rng: Rng) {
         self.rng = rng;
+    }
+
+    /// Has its next NAS message changed, as if the UE had been built to send that.
+    pub fn edit_next(&mut self, edit: Edit) {
+        self.edit = Some(edit);
     }
 
     /// Loses its power, and with it its GUTI and keys. The next attach gives an identity.
@@ -219,6 +232,11 @@ impl Ue {
         if self.link.take().is_some() {
             self.transmit(Uplink::Gone);
         }
+    }
+
+    fn encode(&mut self, message: &Message) -> Vec<u8> {
+        self.observe(Direction::Uplink, message);
+        self.edit.take().into_iter().fold(message.encode(), |plain, edit| edit(plain))
     }
 
     fn transmit(&mut self, message: Uplink) {

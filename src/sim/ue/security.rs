@@ -6,7 +6,7 @@ use super::{Failure, Report, Ue};
 use crate::codec::nas::{
     self, Emm, EmmCause, Envelope, IdentityType, Message, MobileIdentity, Protected, SecurityHeader,
 };
-use crate::codec::s1ap::NextHop;
+use crate::codec::s1ap::{EstablishmentCause, NextHop};
 use crate::crypto::{Count, NasSecurity, kdf};
 use crate::ident::{Amf, Direction, Ebi, Kasme, Kenb, Ksi, Rand, Res, SubscriberId};
 use crate::sim::radio::Uplink;
@@ -42,12 +42,23 @@ pub struct RadioKeys {
 impl Ue {
     /// Sends any message over the connection, protected as usual.
     pub fn send(&mut self, message: Message) {
-        self.observe(Direction::Uplink, &message);
-        self.send_octets(&message.encode());
+        let plain = self.encode(&message);
+        self.send_plain(&plain);
     }
 
-    /// Sends what need not be a valid message, protected as usual.
+    /// Sends what need not be a valid message, protected as usual. An idle UE connects for it.
     pub fn send_octets(&mut self, plain: &[u8]) {
+        let Some(link) = &mut self.link else {
+            let s_tmsi = self.next_name().map(|guti| guti.s_tmsi());
+            return self.open_with(plain.to_vec(), s_tmsi, EstablishmentCause::MO_SIGNALLING, None);
+        };
+        if let Ok(Emm::AttachRequest(_)) = Emm::decode(plain, Direction::Uplink) {
+            (link.request, link.secure) = (plain.to_vec(), false);
+        }
+        self.send_plain(plain);
+    }
+
+    fn send_plain(&mut self, plain: &[u8]) {
         let Some(link) = &self.link else { return };
         let header =
             if link.secure { SecurityHeader::IntegrityCiphered } else { SecurityHeader::Integrity };
@@ -199,7 +210,7 @@ impl Ue {
             (None, _) => return self.reject_security_mode(EmmCause::SECURITY_MODE_REJECTED),
         };
         keys.open(protected, 0).or(Err("it failed the integrity check"))?;
-        if command.replayed_capability != self.config.capability.to_replay(None) {
+        if command.replayed_capability != self.capability_sent() {
             return self.reject_security_mode(EmmCause::UE_SECURITY_CAPABILITIES_MISMATCH);
         }
 
@@ -221,6 +232,16 @@ impl Ue {
         self.note_kenb_count();
         self.transmit(Uplink::Nas(nas));
         Ok(())
+    }
+
+    /// Those of its request, which may have been edited.
+    fn capability_sent(&self) -> nas::UeSecurityCapability {
+        match self.link.as_ref().map(|link| Emm::decode(&link.request, Direction::Uplink)) {
+            Some(Ok(Emm::AttachRequest(it))) => {
+                it.ue_network_capability.to_replay(it.ms_network_capability.as_ref())
+            }
+            _ => self.config.capability.to_replay(None),
+        }
     }
 
     fn reject_security_mode(&mut self, cause: EmmCause) -> Result<(), &'static str> {

@@ -45,7 +45,7 @@ impl Ue {
         }
     }
 
-    pub(super) fn bearers(&self) -> impl Iterator<Item = Ebi> {
+    pub fn bearers(&self) -> impl Iterator<Item = Ebi> {
         self.sessions
             .iter()
             .flat_map(|it| std::iter::once(it.ebi).chain(it.dedicated.iter().copied()))

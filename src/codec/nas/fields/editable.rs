@@ -52,7 +52,13 @@ fn of<T: Members + Value>() -> Codec {
         // This catches a misspelt member, and a value that the format cannot say.
         let sent = T::read(&octets)?.show();
         let json = |map: &Map| serde_json::to_value(map).unwrap_or_default();
-        let (given, sent) = (json(members), json(&sent));
+        let (mut given, sent) = (json(members), json(&sent));
+        // A code point may be given by its number alone.
+        for (name, value) in given.as_object_mut().into_iter().flatten() {
+            if sent[name].as_str().is_some_and(|shown| shown.ends_with(&format!(" ({value})"))) {
+                value.clone_from(&sent[name]);
+            }
+        }
         ensure!(given == sent, "it would be sent as {sent}: write that, or give its hex");
         Ok(octets)
     };

@@ -52,6 +52,11 @@ fn known(procedure: u8, kind: usize) -> Option<&'static Known> {
     ALL[usize::from(procedure)][kind].as_ref()
 }
 
+/// The standard's name for each message.
+pub fn message_names() -> impl Iterator<Item = &'static str> {
+    inspect::message_names().map(|(.., name)| name)
+}
+
 fn ie_name(id: u16) -> Option<&'static str> {
     let names = inspect::ie_names();
     names.binary_search_by_key(&id, |known| known.0).ok().map(|index| names[index].1)

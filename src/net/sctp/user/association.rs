@@ -14,7 +14,8 @@ use tokio::time::Instant;
 
 use super::wire::{Chunk, Peer, Wire};
 use crate::net::sctp::{
-    Association, AssociationId, CONNECT_TIMEOUT, Event, MAX_MESSAGE, Outgoing, STREAMS, Sink,
+    Association, AssociationId, CONNECT_TIMEOUT, Config, Event, MAX_MESSAGE, Outgoing, STREAMS,
+    Sink,
 };
 
 type Packets = mpsc::Receiver<io::Result<Vec<u8>>>;
@@ -39,10 +40,12 @@ pub struct Stack {
 }
 
 impl Stack {
-    pub fn new(wire: Rc<Wire>, peer: Peer, ppid: u32) -> Self {
+    pub fn new(wire: Rc<Wire>, peer: Peer, config: Config) -> Self {
+        let Config { ppid, inbound_streams, .. } = config;
         let options = Options {
             local_port: wire.local.port(),
             remote_port: peer.address().port(),
+            announced_maximum_incoming_streams: inbound_streams,
             announced_maximum_outgoing_streams: STREAMS,
             // What the least MTU of IPv6 leaves after IP and UDP.
             mtu: 1232,

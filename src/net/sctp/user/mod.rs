@@ -53,7 +53,7 @@ pub fn listen<E: Sink>(config: Config, events: mpsc::Sender<E>) -> io::Result<(C
     let thread = spawn(wire, async move |wire| {
         tokio::select! {
             _ = stopped => {}
-            () = Switchboard::new(wire, config.ppid, events).run() => {}
+            () = Switchboard::new(wire, config, events).run() => {}
         }
     })?;
     Ok((bound, Worker(Some((stop, thread)))))
@@ -64,7 +64,7 @@ pub async fn connect<E: Sink>(config: Config, events: mpsc::Sender<E>) -> io::Re
     let (report, outcome) = oneshot::channel();
     spawn(wire, async move |wire| {
         let (inbox, packets) = mpsc::channel(MAX_PACKETS);
-        let stack = Stack::new(wire.clone(), peer, config.ppid);
+        let stack = Stack::new(wire.clone(), peer, config);
         tokio::task::spawn_local(forward(wire, peer, inbox));
         stack.dial(packets, report, events).await;
     })?;
@@ -88,7 +88,7 @@ async fn forward(wire: Rc<Wire>, peer: Peer, inbox: Inbox) {
 /// A listener's associations.
 struct Switchboard<E> {
     wire: Rc<Wire>,
-    ppid: u32,
+    config: Config,
     events: mpsc::Sender<E>,
     associations: HashMap<Peer, (Inbox, tokio::task::JoinHandle<()>)>,
     /// The tags that we have offered. The cookie of `dcsctp` is not signed, so one is believed only
@@ -98,9 +98,9 @@ struct Switchboard<E> {
 }
 
 impl<E: Sink> Switchboard<E> {
-    fn new(wire: Rc<Wire>, ppid: u32, events: mpsc::Sender<E>) -> Self {
+    fn new(wire: Rc<Wire>, config: Config, events: mpsc::Sender<E>) -> Self {
         let (associations, half_open, half_open_order) = Default::default();
-        Self { wire, ppid, events, associations, half_open, half_open_order }
+        Self { wire, config, events, associations, half_open, half_open_order }
     }
 
     async fn run(mut self) {
@@ -160,6 +160,6 @@ impl<E: Sink> Switchboard<E> {
     }
 
     fn stack(&self, peer: Peer) -> Stack {
-        Stack::new(self.wire.clone(), peer, self.ppid)
+        Stack::new(self.wire.clone(), peer, self.config)
     }
 }

@@ -1,0 +1,134 @@
+//! Any core, over sockets and in real time.
+
+use std::collections::HashSet;
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+
+use anyhow::{Context, Result};
+use bytes::Bytes;
+use rand::SeedableRng;
+use tokio::runtime::Runtime;
+use tokio::task::LocalSet;
+
+use super::{Network, Privacy, subscribe};
+use crate::codec::{gtp, s1ap};
+use crate::diameter::Role;
+use crate::gateway::builtin;
+use crate::net::control::{self, Order, Reply};
+use crate::net::core::{self, InnerHss};
+use crate::net::mme::{MmeTask, Settings};
+use crate::net::ran::{Held, RanTask};
+use crate::net::tap::Tap;
+use crate::net::{clock, gateway, sctp};
+use crate::scenario::script::Scenario;
+use crate::sim::{EnbIndex, Ran, Usim};
+use crate::store::Store;
+use crate::time::{Rng, Time};
+
+/// The fields are dropped in this order, so each task ends while its runtime is still there.
+pub struct Sockets {
+    radio: RanTask,
+    s1: sctp::Config,
+    gtpu_port: u16,
+    with_gtpu: HashSet<EnbIndex>,
+    /// The MME, where it is ours.
+    tasks: LocalSet,
+    own: Option<(control::Handle, InnerHss)>,
+    runtime: Runtime,
+}
+
+impl Sockets {
+    pub fn to(s1: sctp::Config, rng: &mut Rng) -> Result<Self> {
+        Ok(Self {
+            radio: RanTask::new(Ran::new(false, Rng::from_rng(rng)), Tap::default()),
+            s1,
+            gtpu_port: gtp::u::PORT,
+            with_gtpu: HashSet::new(),
+            tasks: LocalSet::new(),
+            own: None,
+            runtime: core::runtime()?,
+        })
+    }
+
+    /// Starts a core on loopback ports of its own, whatever addresses the scenario gives it.
+    pub fn with_own_core(
+        scenario: &Scenario,
+        privacy: Privacy,
+        transport: sctp::Transport,
+        rng: &mut Rng,
+    ) -> Result<(Self, Vec<Usim>)> {
+        let mut store = Store::in_memory()?;
+        let sims = subscribe(scenario, privacy, &mut store, (clock::now(), rng))?;
+        let (hss, link) = InnerHss::start(Default::default(), store)?;
+        let (any_port, given) = (SocketAddr::from((Ipv4Addr::LOCALHOST, 0)), &scenario.settings);
+        let settings = Settings {
+            s1: sctp::Config { udp_port: 0, ..sctp::Config::new(transport, any_port, s1ap::PPID) },
+            mme: given.mme.clone(),
+            diameter: core::inner_node(Role::Mme),
+            listen: Vec::new(),
+            gateway: gateway::Settings::Builtin {
+                config: builtin::Config { gtpu: any_port, ..given.gateway.clone() },
+                device: None,
+            },
+        };
+        let mut this = Self::to(settings.s1, rng)?;
+        let bind = MmeTask::bind(settings, Some(link), Tap::default());
+        let mme = this.tasks.block_on(&this.runtime, bind)?;
+        this.s1 = mme.listening()[0];
+        this.gtpu_port = mme.gateway().gtpu().context("there is no built-in gateway")?.port();
+        this.own = Some((mme.control(), hss));
+        this.tasks.spawn_local(mme.run(std::future::pending()));
+        Ok((this, sims))
+    }
+}
+
+impl Network for Sockets {
+    fn now(&self) -> Time {
+        clock::now()
+    }
+
+    fn ran(&mut self) -> &mut Ran {
+        &mut self.radio.ran
+    }
+
+    fn connect(&mut self, enb: EnbIndex, streams: u16) -> Result<()> {
+        let s1 = sctp::Config { inbound_streams: streams, ..self.s1 };
+        self.tasks.block_on(&self.runtime, async {
+            if self.with_gtpu.insert(enb) {
+                let address = self.radio.ran.enb(enb).config().address;
+                let opened = self.radio.open_gtpu(enb, self.gtpu_port).await;
+                opened
+                    .with_context(|| format!("cannot take GTP-U at {address} (--enb-address)"))?;
+            }
+            Ok(self.radio.connect(enb, s1).await?)
+        })
+    }
+
+    fn disconnect(&mut self, enb: EnbIndex) {
+        self.radio.disconnect(enb);
+    }
+
+    fn send_s1ap(&mut self, from: EnbIndex, stream: u16, pdu: Bytes) {
+        self.radio.send_s1ap(from, stream, pdu);
+    }
+
+    fn send_gtpu(&mut self, from: EnbIndex, to: IpAddr, datagram: Vec<u8>) {
+        self.radio.send_gtpu(from, to, &datagram);
+    }
+
+    fn order(&mut self, order: Order) -> Reply {
+        match &self.own {
+            Some((mme, _)) => self.tasks.block_on(&self.runtime, mme.call(order)),
+            None => Reply::Refused("only our own core takes orders".into()),
+        }
+    }
+
+    fn next(&mut self, deadline: Time) -> Option<Held> {
+        self.tasks.block_on(&self.runtime, async {
+            tokio::select! {
+                biased;
+                held = self.radio.next_held() => Some(held),
+                () = clock::sleep_until(Some(deadline)) => None,
+            }
+        })
+    }
+}
