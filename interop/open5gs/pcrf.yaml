@@ -13,6 +13,12 @@ pcrf:
           qos:
             index: 9
             arp: {priority_level: 8, pre_emption_vulnerability: 1, pre_emption_capability: 1}
+        - name: ims
+          type: 3
+          ambr: {downlink: {value: 1, unit: 3}, uplink: {value: 1, unit: 3}}
+          qos:
+            index: 9
+            arp: {priority_level: 8, pre_emption_vulnerability: 1, pre_emption_capability: 1}
         # The network starts a dedicated bearer on this one.
         - name: voice
           type: 3
