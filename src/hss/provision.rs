@@ -102,6 +102,14 @@ impl Provisioner<'_> {
         Ok(subscriber)
     }
 
+    /// Gives its scheme to a subscriber that was added with none. Of many, add all first: otherwise
+    /// one might draw for its pseudonym what is to be another's IMSI.
+    pub fn conceal(&mut self, imsi: Imsi, wish: Wish) -> Result<(), Error> {
+        let mut subscriber = self.get(imsi)?;
+        self.change_scheme(&mut subscriber, wish, true)?;
+        Ok(self.records.save_state(&subscriber)?)
+    }
+
     pub fn get(&mut self, imsi: Imsi) -> Result<Subscriber, Error> {
         self.records.subscriber(imsi)?.ok_or(Error::Unknown)
     }

@@ -9,8 +9,8 @@ use super::*;
 use crate::codec::diameter::s6a::Pur;
 use crate::crypto::Credentials;
 use crate::ident::{Auts, Imsi, Key, LongId, Plmn, Rand};
-use crate::privacy::scheme::Card;
 use crate::privacy::scheme::dmsi::Minting;
+use crate::privacy::scheme::{Card, Home};
 use crate::sim::Usim;
 use crate::sim::usim::Rejected;
 use crate::store::Store;
@@ -118,6 +118,21 @@ impl Network {
         };
         self.air(&newest.into(), None).unwrap();
     }
+}
+
+#[test]
+fn subscribers_added_together_draw_no_pseudonym_that_is_among_their_imsis() {
+    // The same seed draws this first for any subscriber.
+    let Home::Kjgn(drawn) = Network::new(Scheme::Kjgn).subscriber().scheme else { panic!() };
+    let mut network = Network::new(Scheme::Imsi);
+    network.rng = Rng::seed_from_u64(1);
+    let added = network.provision(|provisioner| {
+        provisioner.add(drawn.previous, profile(), Sqn::default(), Scheme::Imsi.into())?;
+        provisioner.conceal(imsi(), Scheme::Kjgn.into())
+    });
+    assert_eq!(added, Ok(()));
+    let Home::Kjgn(home) = network.subscriber().scheme else { panic!() };
+    assert_eq!(home.previous, drawn.current);
 }
 
 fn hiding_wishes() -> impl Iterator<Item = Wish> {

@@ -126,11 +126,8 @@ impl File {
             max_unauthenticated: self.max_unauthenticated.unwrap_or(default.max_unauthenticated),
             timers: self.timers.durations(),
         };
-        // srsENB fails the whole of S1 Setup over a name that is empty or not a PrintableString.
-        let printable = |it: char| it.is_ascii_alphanumeric() || " '()+,-./:=?".contains(it);
         ensure!(
-            (1..=s1ap::Name::LONGEST).contains(&config.name.len())
-                && config.name.chars().all(printable),
+            is_mme_name(&config.name),
             "name: 1 to 150 letters, digits, spaces and '()+,-./:=?"
         );
         ensure!(
@@ -266,6 +263,12 @@ impl File {
         let addresses = or_default(&self.diameter.listen, default).into_iter();
         addresses.map(|address| (address.or_port(wire::PORT), self.diameter.protocol)).collect()
     }
+}
+
+/// srsENB fails the whole of S1 Setup over a name that is empty or not a PrintableString.
+pub(super) fn is_mme_name(name: &str) -> bool {
+    let printable = |it: char| it.is_ascii_alphanumeric() || " '()+,-./:=?".contains(it);
+    (1..=s1ap::Name::LONGEST).contains(&name.len()) && name.chars().all(printable)
 }
 
 fn or_default<T: Clone>(given: &Many<T>, default: &[T]) -> Vec<T> {

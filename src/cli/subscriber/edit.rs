@@ -171,13 +171,14 @@ pub fn add(state: &StateFlag, add: &Add) -> Outcome {
     let wish = add.choices.wish(Wish::default()).map_err(Failure::Input)?;
     let sqn = add.choices.sqn.unwrap_or(Provisioner::first_sqn());
     provision(&mut state.new_or_existing_store()?, |provisioner| {
-        for imsi in (0..add.count).filter_map(|step| add.imsi.checked_add(step)) {
-            let added = provisioner.add(imsi, profile.clone(), sqn, wish);
+        let mut imsis = (0..add.count).filter_map(|step| add.imsi.checked_add(step));
+        for imsi in imsis.clone() {
+            let added = provisioner.add(imsi, profile.clone(), sqn, Scheme::Imsi.into());
             added.map_err(|error| {
                 Failure::Run(anyhow!("{}: {error}; none was added", imsi.digits()))
             })?;
         }
-        Ok(())
+        Ok(imsis.try_for_each(|imsi| provisioner.conceal(imsi, wish))?)
     })?;
     add.choices.warn();
     let whom =

@@ -60,9 +60,11 @@ pub fn import(state: &StateFlag, import: &Import) -> Outcome {
             let is_new = import.enter(provisioner, entry).map_err(|error| at(entry, error))?;
             new.extend(is_new.then_some(entry));
         }
-        // Only now, so that no pseudonym is drawn that a later line has for its IMSI.
+
         for &entry in new.iter().filter(|_| import.scheme != Scheme::Imsi) {
-            import.conceal(provisioner, entry).map_err(|error| at(entry, error.into()))?;
+            provisioner
+                .conceal(entry.imsi, import.scheme.into())
+                .map_err(|error| at(entry, error.into()))?;
             if entry.subscription.msisdn.is_some() {
                 losses.insert("MMEs are given an MSISDN only under --scheme imsi");
             }
@@ -102,16 +104,6 @@ impl Import {
         held.sqn = held.sqn.max(sqn);
         provisioner.update(&held)?;
         Ok(false)
-    }
-
-    fn conceal(
-        &self,
-        provisioner: &mut Provisioner,
-        entry: &Entry,
-    ) -> Result<(), provision::Error> {
-        let mut subscriber = provisioner.get(entry.imsi)?;
-        provisioner.change_scheme(&mut subscriber, self.scheme.into(), true)?;
-        Ok(provisioner.records.save_state(&subscriber)?)
     }
 }
 

@@ -207,7 +207,7 @@ fn read_session(session: &Node, ue_ambr: Ambr) -> Result<ApnProfile, String> {
 fn read_ambr(ambr: Node, otherwise: Ambr) -> Result<Ambr, String> {
     let Some(ambr) = ambr.given() else { return Ok(otherwise) };
     let rate = |rate: Node| {
-        let unit = 1000u64.pow(rate.at("unit").number_or(0, 0..=4)? as u32);
+        let unit = 1000u64.pow(rate.at("unit").number(0..=4)? as u32);
         rate.at("value").number(0..=(1 << 52) / unit).map(|value| value * unit)
     };
     Ok(Ambr { uplink: rate(ambr.at("uplink"))?, downlink: rate(ambr.at("downlink"))? })

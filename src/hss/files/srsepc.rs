@@ -51,9 +51,10 @@ fn wrong_count(found: usize) -> String {
 }
 
 fn layout(heading: &[String]) -> Result<Layout, String> {
-    let letters = |name: &str| name.to_ascii_lowercase().replace([' ', '_', '-', '/'], "");
+    let letters = |name: &str| name.to_ascii_lowercase().replace([' ', '_', '-', '/', '#'], "");
     let mut layout = [0; 10];
-    for (place, name) in layout.iter_mut().zip(COLUMNS) {
+    // The name is not kept, so it may be absent.
+    for (place, name) in layout.iter_mut().zip(COLUMNS).skip(1) {
         let found = heading.iter().position(|cell| letters(cell) == letters(name));
         *place = found.ok_or_else(|| format!("the heading has no column {name}"))?;
     }

@@ -58,6 +58,8 @@ fn open5gs_documents_carry_over() {
 fn files_read_the_same_as_people_save_them() {
     let quoted: String =
         CSV.lines().map(|line| format!("\"{}\"\n", line.replace(',', "\",\""))).collect();
+    let reverse = |line: &str| line.rsplit(',').take(9).collect::<Vec<_>>().join(",") + "\n";
+    let reversed: String = CSV.lines().map(reverse).collect();
     let variants = [
         CSV.replace(',', ";"),
         CSV.replace(',', "\t"),
@@ -67,6 +69,7 @@ fn files_read_the_same_as_people_save_them() {
         CSV.replace(",0010", ",'0010").replace("000000001234", "1234"),
         CSV.replace("465b5ce8b199", "46 5b 5c e8 b1 99 ").replace("test sim", "\"sim, test\""),
         quoted,
+        reversed,
     ];
     variants.iter().for_each(|variant| same(variant, CSV));
 

@@ -16,7 +16,8 @@ use anyhow::{Context, Result, ensure};
 
 use self::tree::{Node, Tree};
 use super::File;
-use super::file::{Candidate, parse_yaml};
+use super::file::{Candidate, Diameter, parse_yaml};
+use super::settings::is_mme_name;
 use super::values::{Address, CellNumber, Level, Many, Span, TacRange, Text};
 use crate::codec::nas::TaiList;
 use crate::diameter::Role;
@@ -78,7 +79,7 @@ pub fn read(text: &str, directory: &Path, role: Role) -> Result<Option<File>> {
     let diameter =
         section.all("freeDiameter").pop().ok_or_else(|| section.missing("freeDiameter"))?;
     let diameter = freediameter::read(&diameter, directory, &mut warnings)?;
-    fill(&mut file.diameter, diameter);
+    fill_diameter(&mut file.diameter, diameter);
     fill(&mut file.log, root.all("logger.level").last().map(level).transpose()?);
     fill(&mut file.metrics, server(&section, "metrics.server", &mut warnings)?);
     match role {
@@ -105,6 +106,17 @@ fn fill<T: Default + PartialEq>(ours: &mut T, theirs: T) {
     }
 }
 
+fn fill_diameter(ours: &mut Diameter, theirs: Diameter) {
+    let Diameter { host, realm, listen, protocol, peers, watchdog, reconnect } = theirs;
+    fill(&mut ours.host, host);
+    fill(&mut ours.realm, realm);
+    fill(&mut ours.listen, listen);
+    fill(&mut ours.protocol, protocol);
+    fill(&mut ours.peers, peers);
+    fill(&mut ours.watchdog, watchdog);
+    fill(&mut ours.reconnect, reconnect);
+}
+
 fn level(node: &Node) -> Result<Level> {
     if node.text()?.eq_ignore_ascii_case("fatal") { Ok(Level::Error) } else { node.parse() }
 }
@@ -115,7 +127,12 @@ fn identity(mme: &Node, file: &mut File, warnings: &mut Warnings) -> Result<()> 
     fill(&mut file.plmn, Some(plmn(&first("plmn_id")?)?));
     fill(&mut file.mme_group, Some(first("mme_gid")?.parse()?));
     fill(&mut file.mme_code, Some(first("mme_code")?.parse()?));
-    fill(&mut file.name, mme.get("mme_name")?);
+    match mme.get::<String>("mme_name")? {
+        Some(name) if !is_mme_name(&name) => {
+            warnings.add("mme.mme_name has no effect: S1AP cannot carry that name".into())
+        }
+        name => fill(&mut file.name, name),
+    }
     fill(&mut file.network_name, mme.get("network_name.full")?);
     fill(&mut file.capacity, mme.get("relative_capacity")?);
     let t3412 = mme.get::<NonZeroU32>("time.t3412.value")?;

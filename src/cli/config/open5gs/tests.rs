@@ -32,7 +32,7 @@ mme:
     integrity_order: [EIA1, EIA0]
     ciphering_order: [EEA0, EEA2]
   sgsap: {client: [{address: msc, map: 1, map: 2}]}
-  mme_name: lab-mme
+  mme_name: lab_mme
   time:
     t3412: {value: 600}
     t3402:
@@ -138,6 +138,7 @@ fn every_setting_without_effect_is_named() {
         "node.conf: LoadExtension",
         "node.conf: TcTimer of hss.lab",
         "mme.gummei[0].mme_gid[1]",
+        "mme.mme_name",
         "mme.security.integrity_order[1]",
         "mme.s1ap.server[1]",
         "mme.gtpc.client.sgwc[1].address[1]",
