@@ -15,5 +15,4 @@ pub mod linkability;
 pub mod overhead;
 pub mod states;
 
-pub use jobs::Progress;
 pub use subject::Variant;

@@ -103,7 +103,8 @@ pub struct Bars {
     pub title: String,
     pub note: String,
     pub columns: Vec<&'static str>,
-    pub rows: Vec<(String, Vec<Bar>)>,
+    /// There is no bar where there were no tries.
+    pub rows: Vec<(String, Vec<Option<Bar>>)>,
 }
 
 impl Bars {
@@ -120,6 +121,7 @@ impl Bars {
             let y = top + ROW * row as f64 + 10.0;
             svg.text((MARGIN, y + 4.0), "start", INK, label);
             for (index, bar) in bars.iter().enumerate() {
+                let Some(bar) = bar else { continue };
                 let x = |share: f64| x_of(index) + length * share;
                 let colour = if bar.above_chance { COLOURS[0] } else { COLOURS[2] };
                 svg.line(&[(x(0.0), y), (x(1.0), y)], GRID, 16);

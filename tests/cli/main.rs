@@ -2,6 +2,7 @@
 
 mod capture;
 mod core;
+mod study;
 
 #[path = "../../src/testing.rs"]
 mod testing;

@@ -32,7 +32,8 @@ enum Study {
     /// Try every order of events: can a subscriber be locked out, and how?
     States {
         /// The most messages that are on their way at once
-        #[arg(long, value_name = "N", default_value_t = 2, value_parser = value_parser!(u8).range(1..=3))]
+        #[arg(long, value_name = "N", default_value_t = 2)]
+        #[arg(value_parser = value_parser!(u8).range(1..=3))]
         in_flight: u8,
         /// Print the shortest way to every lock-out, not just to each scheme's first
         #[arg(long)]
@@ -41,10 +42,12 @@ enum Study {
     /// Lock subscribers out by guessing pseudonyms, beside the kjgn paper's equations
     Desync {
         /// How many pseudonyms there can be. The time grows with it
-        #[arg(long, value_name = "N", default_value_t = 1_000_000, value_parser = value_parser!(u64).range(..=desync::REAL_SPACE))]
+        #[arg(long, value_name = "N", default_value_t = 1_000_000)]
+        #[arg(value_parser = value_parser!(u64).range(..=desync::REAL_SPACE))]
         space: u64,
-        /// [default: 40000, or as many as the space has room for]
-        #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..=1_000_000))]
+        /// How many subscribers there are [default: 40000, or as many as the space has room for]
+        #[arg(long, value_name = "N")]
+        #[arg(value_parser = value_parser!(u32).range(1..=1_000_000))]
         subscribers: Option<u32>,
         #[command(flatten)]
         plots: Plots,
@@ -58,10 +61,12 @@ enum Study {
         #[arg(long, value_name = "POLICY", value_delimiter = ',')]
         tmsi: Vec<TmsiPolicy>,
         /// The sizes of the cells
-        #[arg(long, value_name = "N", value_delimiter = ',', default_value = "10,50,200", value_parser = value_parser!(u16).range(2..=10_000))]
+        #[arg(long, value_name = "N", value_delimiter = ',', default_value = "10,50,200")]
+        #[arg(value_parser = value_parser!(u16).range(2..=10_000))]
         ues: Vec<u16>,
         /// How many appearances of each kind are linked in each cell
-        #[arg(long, value_name = "N", default_value_t = 400, value_parser = value_parser!(u32).range(1..=100_000))]
+        #[arg(long, value_name = "N", default_value_t = 400)]
+        #[arg(value_parser = value_parser!(u32).range(1..=100_000))]
         trials: u32,
         #[command(flatten)]
         plots: Plots,
@@ -69,16 +74,19 @@ enum Study {
     /// Time ECIES beside OpenSSL, and measure identities and paging messages
     Ecies {
         /// How many times each operation is timed
-        #[arg(long, value_name = "N", default_value_t = 2000, value_parser = value_parser!(u32).range(1..=1_000_000))]
+        #[arg(long, value_name = "N", default_value_t = 2000)]
+        #[arg(value_parser = value_parser!(u32).range(1..=1_000_000))]
         operations: u32,
         /// The most UEs in one paging occasion
-        #[arg(long, value_name = "N", default_value_t = 1_000_000, value_parser = value_parser!(u32).range(1..=50_000_000))]
+        #[arg(long, value_name = "N", default_value_t = 1_000_000)]
+        #[arg(value_parser = value_parser!(u32).range(1..=50_000_000))]
         ues: u32,
     },
     /// Measure octets and CPU time per attach and per page, against plain LTE
     Overhead {
         /// How many UEs attach and are paged in each round
-        #[arg(long, value_name = "N", default_value_t = 100, value_parser = value_parser!(u16).range(1..=10_000))]
+        #[arg(long, value_name = "N", default_value_t = 100)]
+        #[arg(value_parser = value_parser!(u16).range(1..=10_000))]
         ues: u16,
     },
 }

@@ -33,7 +33,7 @@ pub fn states(report: &states::Report, all_traces: bool) -> Outcome {
     section(
         &format!(
             "kjgn in its paper's model: {} states are reachable, and {} of them are lost.\n\
-             Without a false or repeated Update Location, a lost one {} be reached.",
+             With only the UE's own Update Locations, each once, a lost one {} be reached.",
             paper.reachable,
             paper.lost,
             if paper.lost_without_false_updates { "can" } else { "cannot" },
@@ -157,12 +157,12 @@ pub fn linkability(report: &linkability::Report) -> Outcome {
     };
     linkability::Task::ALL.iter().try_for_each(|&task| {
         section(
-            &format!("How often the observer links {task} (* is above chance; imsi with static is plain LTE)"),
+            &format!("How often the observer links {task} (* is above chance)"),
             [
                 "SCHEME", "TMSI", "UES", "TRIALS", "CHANCE", "EQUALITY", "NEARNESS", "COUNTERS",
                 "OCCASION", "COMBINED",
             ],
-            report.results.iter().filter(|it| it.task == task).map(line),
+            report.results.iter().filter(|it| it.task == task && it.trials > 0).map(line),
         )
     })
 }

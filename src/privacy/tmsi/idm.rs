@@ -231,8 +231,4 @@ impl<U: Copy + Eq> Pool<U> {
     pub fn in_use(&self) -> usize {
         self.holders.len()
     }
-
-    pub fn is_full(&self) -> bool {
-        self.in_use() >= self.slots as usize
-    }
 }

@@ -1,8 +1,8 @@
 //! Can an observer on the radio, with no keys, tell that two appearances are of one UE?
 //!
-//! The UEs of a cell appear one at a time, each drawn at random. Shown the new sighting and the last
-//! one of every UE, the observer picks one of those, so guessing is right once in as many times as
-//! there are UEs.
+//! The UEs of a cell appear one at a time, each drawn at random. Shown the new sighting and the
+//! last one of every UE, the observer picks one of those, so guessing is right once in as many
+//! times as there are UEs.
 
 mod observer;
 mod plots;

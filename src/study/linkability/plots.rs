@@ -32,7 +32,8 @@ impl Report {
     fn by_task(&self, ues: usize) -> Bars {
         let bar = |outcome: &Outcome| {
             let score = outcome.by(Method::Combined);
-            Bar { share: score.rate, chance: outcome.chance, above_chance: score.above_chance }
+            let (share, chance, above_chance) = (score.rate, outcome.chance, score.above_chance);
+            (outcome.trials > 0).then_some(Bar { share, chance, above_chance })
         };
         let mut cells: Vec<_> =
             self.results.chunks(Task::ALL.len()).filter(|cell| cell[0].ues == ues).collect();
@@ -47,7 +48,7 @@ impl Report {
         };
         Bars {
             title: format!("How often an eavesdropper picks the right UE, in a cell of {ues}"),
-            note: "The black mark is chance. Orange is above chance, and blue is within sampling error of it.".into(),
+            note: "The black mark is chance. Blue is within sampling error of it.".into(),
             columns: vec!["Two attaches", "Two pages", "Two area updates", "After calls to it"],
             rows: cells.into_iter().map(row).collect(),
         }

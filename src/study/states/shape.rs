@@ -102,7 +102,7 @@ pub fn of(State { subject, in_flight, heard }: &State, threat: Threat) -> Shape 
             Message::UpdateLocation => (3, None, None),
         };
         let rid = names.code(rid.map(Name::Recovery));
-        // A challenge's claim only names the message that follows it, which a forger has no need of.
+        // A challenge's claim only names the next message, which a forger can send anyway.
         let under = claim.name().filter(|_| !threat.forges_updates() || repeated_sqn.is_some());
         [kind, rank(sqn), names.code(under), names.code(pseudonym), rid]
     };
