@@ -1,9 +1,12 @@
 //! The servers, and the commands that go with them.
 
 mod demo;
+mod drop_in;
+mod files;
 mod load;
 mod servers;
 mod subscribers;
+mod usim;
 
 use std::io::{BufRead, BufReader};
 use std::process::{Child, Command, Stdio};

@@ -1,0 +1,170 @@
+//! Our MME and HSS on files of Open5GS's kind, with peers that come and go.
+
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::{TcpStream, UdpSocket};
+use std::process::Stdio;
+
+use super::{Bench, K, OPC, Server, address, eventually};
+use crate::testing::octets;
+
+const IMSI: &str = "999709876543210";
+
+struct Network {
+    bench: Bench,
+    mme: String,
+    hss: String,
+    sgw: String,
+}
+
+impl Network {
+    /// The HSS lets in only `allowed`.
+    fn new(allowed: &str) -> Self {
+        let (bench, [mme, hss, sgw]) = (Bench::new(), [(); 3].map(|()| address()));
+        for (node, at, peer, peer_at) in [("mme", &mme, "hss", &hss), ("hss", &hss, allowed, &mme)]
+        {
+            let conf = format!(
+                r#"Identity = "{node}.lab"; ListenOn = "{at}"; TcTimer = 1;
+                ConnectPeer = "{peer}.lab" {{ ConnectTo = "{peer_at}"; No_TLS; }};"#
+            );
+            bench.write(&format!("{node}.conf"), conf);
+        }
+        let server = |at| format!("server: [{{address: {at}}}]");
+        bench.write(
+            "hss.yaml",
+            format!("hss: {{freeDiameter: hss.conf, metrics: {{{}}}}}", server(&hss)),
+        );
+        let (server, plmn) = (server(&mme), "plmn_id: {mcc: 999, mnc: 70}");
+        let yaml = format!(
+            "incog: {{transport: udp, s11: {{timeout: 300ms}}}}\n\
+             mme:
+              freeDiameter: mme.conf
+              s1ap: {{{server}}}
+              metrics: {{{server}}}
+              gtpc: {{{server}, client: {{sgwc: [{{address: {sgw}}}], smf: [{{address: {sgw}}}]}}}}
+              gummei: [{{{plmn}, mme_gid: 2, mme_code: 1}}]
+              tai: [{{{plmn}, tac: [1-9]}}]
+              access_control: [{{default_reject_cause: 13}}]"
+        );
+        bench.write("mme.yaml", yaml);
+        bench.ok(&format!("subscriber add --state state --imsi {IMSI} --k {K} --opc {OPC}"));
+        bench.write("card.json", bench.ok(&format!("subscriber sim --state state {IMSI}")));
+        Self { bench, mme, hss, sgw }
+    }
+
+    fn start_hss(&self) -> Server {
+        self.bench.serve("hss -c hss.yaml --state state")
+    }
+
+    fn ue(&self, steps: &str) -> String {
+        format!("simulate --transport udp --mme {} --enb {} card.json {steps}", self.mme, address())
+    }
+
+    fn health_becomes(&self, expected: &str) {
+        eventually(|| get(&self.mme, "/health").ends_with(&format!("\r\n\r\n{expected}")));
+    }
+
+    /// An SGW that accepts every request, and gives every UE the same address.
+    fn start_sgw(&self) {
+        let socket = UdpSocket::bind((self.sgw.as_str(), 2123)).unwrap();
+        let mut request = [0; 1500];
+        std::thread::spawn(move || {
+            while let Ok((_, from)) = socket.recv_from(&mut request) {
+                let (header, ies) = match request[1] {
+                    1 => (8, "03000100 07"),
+                    32 => (
+                        12,
+                        "02000200 1000  57000900 8b000000017f000003  4f000500 010a2d0009
+                                5d001200 49000100 05 57000900 81000000027f000006",
+                    ),
+                    _ => (12, "02000200 1000"),
+                };
+                let mut response = [&request[..header], &octets(ies)].concat();
+                (response[1], response[2], response[3]) =
+                    (request[1] + 1, 0, response.len() as u8 - 4);
+                socket.send_to(&response, from).unwrap();
+            }
+        });
+    }
+}
+
+fn get(host: &str, path: &str) -> String {
+    let (mut stream, mut response) = (TcpStream::connect((host, 9090)).unwrap(), String::new());
+    write!(stream, "GET {path} HTTP/1.1\r\nHost: {host}\r\n\r\n").unwrap();
+    stream.read_to_string(&mut response).unwrap();
+    response
+}
+
+fn has_metric(host: &str, sample: &str) -> bool {
+    get(host, "/metrics").lines().any(|line| line == sample)
+}
+
+#[test]
+fn check_names_what_has_no_effect_and_starts_nothing() {
+    let Network { bench, .. } = Network::new("mme");
+    let checked = bench.run("mme -c mme.yaml --check");
+    assert_eq!(
+        (checked.status, &*checked.log),
+        (0, "incog: warning: mme.access_control has no effect\n")
+    );
+    bench.fails("hss -c mme.yaml --check", 2, "has no `hss` section");
+}
+
+#[test]
+fn attaches_are_rejected_while_a_peer_is_away_and_work_when_it_returns() {
+    let network = Network::new("mme");
+    let (bench, _mme) = (&network.bench, network.bench.serve("mme -c mme.yaml"));
+    network.health_becomes("no HSS is connected\nno SGW answers\n");
+    assert!(get(&network.mme, "/health").starts_with("HTTP/1.1 503"));
+    bench.fails(&network.ue("attach"), 1, "Network failure (17)");
+
+    let hss = network.start_hss();
+    network.health_becomes("no SGW answers\n");
+    bench.fails(&network.ue("attach"), 1, "ESM failure (19)");
+
+    network.start_sgw();
+    network.health_becomes("ok\n");
+    assert!(bench.ok(&network.ue("attach")).ends_with("with 10.45.0.9\n"));
+
+    drop(hss);
+    network.health_becomes("no HSS is connected\n");
+    bench.fails(&network.ue("attach"), 1, "Network failure (17)");
+    let _hss = network.start_hss();
+    network.health_becomes("ok\n");
+    bench.ok(&network.ue("attach"));
+    for sample in
+        ["mme_session 1", "incog_mme_attaches_total 2", "incog_mme_attaches_rejected_total 3"]
+    {
+        eventually(|| has_metric(&network.mme, sample));
+    }
+}
+
+#[test]
+fn the_mme_hears_of_a_change_and_of_a_removal() {
+    let network = Network::new("mme");
+    network.start_sgw();
+    let (bench, _hss) = (&network.bench, network.start_hss());
+    let _mme = bench.serve("mme -c mme.yaml");
+    network.health_becomes("ok\n");
+    let mut ue = Server(
+        bench.command(&network.ue("attach detached")).stdout(Stdio::piped()).spawn().unwrap(),
+    );
+    let mut steps = BufReader::new(ue.0.stdout.take().unwrap()).lines().map(Result::unwrap);
+    assert!(steps.next().unwrap().starts_with("attached as 99970"));
+
+    bench.ok(&format!("subscriber set --state state {IMSI} --apn internet,ims"));
+    eventually(|| has_metric(&network.hss, "s6a_rx_ida 1"));
+    bench.ok(&format!("subscriber remove --state state {IMSI}"));
+    assert_eq!(steps.next().unwrap(), "detached by the network");
+    let metrics = get(&network.hss, "/metrics") + &get(&network.mme, "/metrics");
+    assert!(metrics.contains("\ns6a_tx_aia 1\n") && !metrics.contains('{'));
+}
+
+#[test]
+fn an_mme_that_is_not_listed_gets_no_vector() {
+    let network = Network::new("other");
+    let (_hss, _mme) = (network.start_hss(), network.bench.serve("mme -c mme.yaml"));
+    network.bench.fails(&network.ue("attach"), 1, "Network failure (17)");
+    assert!(
+        has_metric(&network.hss, "s6a_rx_air 0") && has_metric(&network.hss, "incog_hss_mmes_up 0")
+    );
+}
