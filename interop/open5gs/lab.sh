@@ -21,7 +21,15 @@ add() { # add NAME IMSI FLAGS...: a subscriber, and its card in $work/NAME.json
   subscriber sim "$2" >"$work/$1.json"
 }
 subscriber() { "$incog" subscriber --state "$work/hss" "$@"; }
-ue() { "$incog" simulate --mme 127.0.0.2 --tac 1 "$work/$1.json" "${@:2}"; }
+
+# play NAME STEP...: a scenario of these steps, with that card, against the MME.
+play() {
+  printf '%s\n' "scenario $1: A run with Open5GS" "${@:2}" >"$work/play.scenario"
+  "$incog" run "$work/play.scenario" --sim "$work/$1.json" --mme 127.0.0.2 --plmn 999/70 --tac 1 \
+    >"$work/play.out" 2>&1 && grep -q '^pass ' "$work/play.out" && return
+  die "$(<"$work/play.out")"
+}
+
 metric_is() { curl -fsS --noproxy '*' "http://$1:9090/metrics" | grep -qx "$2 $3"; }
 
 # As start, but so that nobody reads the last run's log.
@@ -41,10 +49,12 @@ start_hss() {
   await "our HSS" grep -q ready "$work/hss.log"
 }
 
-start_sgwc() {
+# Both halves, with their ids in $sgw.
+start_sgw() {
+  daemon sgwu
+  sgw=("$pid")
   daemon sgwc
-  # shellcheck disable=SC2034 # for the scripts
-  sgwc=$pid
+  sgw+=("$pid")
   await "the SGW-C to find the SGW-U" grep -q "PFCP associated" "$work/sgwc.log"
 }
 
@@ -56,10 +66,9 @@ start_gateway() {
   awk '/^(  )?[a-zA-Z]/ { drop = $1 == "sbi:" } !drop' "$etc/smf.yaml" >"$work/smf.yaml"
   cat "$here/pcrf.yaml" <(grep -m1 '^  freeDiameter:' "$etc/pcrf.yaml") >"$work/pcrf.yaml"
   daemon upf
-  daemon sgwu
   daemon pcrf "$work/pcrf.yaml"
   daemon smf "$work/smf.yaml"
-  start_sgwc
+  start_sgw
   await "the SMF to find the UPF" grep -q "PFCP associated" "$work/smf.log"
   await "the SMF to find the PCRF" grep -q "CONNECTED TO" "$work/smf.log"
 }

@@ -10,7 +10,7 @@ mod logging;
 mod output;
 mod run;
 mod serve;
-mod simulate;
+
 mod state;
 mod store;
 mod study;
@@ -89,9 +89,7 @@ enum Command {
         after_help = "Example:\n  incog subscriber sim --state lab 001010123456789 > card.json\n  incog usim card.json"
     )]
     Usim(usim::Args),
-    /// Drive one simulated UE, for the scripts in interop/
-    #[command(hide = true)]
-    Simulate(simulate::Args),
+
     /// Back up the subscriber database, or move it to PostgreSQL
     #[command(
         after_help = "Examples:\n  incog store backup --state lab lab.db\n  incog store move --state lab postgres://incog@localhost/incog"
@@ -171,7 +169,7 @@ fn dispatch(command: Command) -> Outcome {
         Command::Study(args) => study::run(args),
         Command::Run(args) => run::run(*args),
         Command::Usim(args) => usim::run(args),
-        Command::Simulate(args) => simulate::run(args),
+
         Command::Store(args) => store::run(args),
         Command::Load(args) => load::run(args),
         Command::Completions { shell } => {

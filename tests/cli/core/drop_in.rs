@@ -1,8 +1,7 @@
 //! Our MME and HSS on files of Open5GS's kind, with peers that come and go.
 
-use std::io::{BufRead, BufReader, Read, Write};
+use std::io::{Read, Write};
 use std::net::{TcpStream, UdpSocket};
-use std::process::Stdio;
 
 use super::{Bench, K, OPC, Server, address, eventually};
 use crate::testing::octets;
@@ -55,8 +54,18 @@ impl Network {
         self.bench.serve("hss -c hss.yaml --state state")
     }
 
-    fn ue(&self, steps: &str) -> String {
-        format!("simulate --transport udp --mme {} --enb {} card.json {steps}", self.mme, address())
+    /// Plays a scenario of these steps.
+    fn play(&self, steps: &str) {
+        self.bench.write("it.scenario", format!("scenario it: A test\n{steps}\n"));
+        let (mme, enb) = (&self.mme, address());
+        let report = self.bench.ok(&format!(
+            "run it.scenario --sim card.json --plmn 999/70 --transport udp --mme {mme} --enb-address {enb}"
+        ));
+        assert!(report.starts_with("pass "), "{report}");
+    }
+
+    fn rejects(&self, causes: &str) {
+        self.play(&format!("start ue attach\nexpect Attach reject: {causes}"));
     }
 
     fn health_becomes(&self, expected: &str) {
@@ -112,28 +121,26 @@ fn check_names_what_has_no_effect_and_starts_nothing() {
 #[test]
 fn attaches_are_rejected_while_a_peer_is_away_and_work_when_it_returns() {
     let network = Network::new("mme");
-    let (bench, _mme) = (&network.bench, network.bench.serve("mme -c mme.yaml"));
+    let _mme = network.bench.serve("mme -c mme.yaml");
     network.health_becomes("no HSS is connected\nno SGW answers\n");
     assert!(get(&network.mme, "/health").starts_with("HTTP/1.1 503"));
-    bench.fails(&network.ue("attach"), 1, "Network failure (17)");
+    network.rejects("EMM cause = 17");
 
     let hss = network.start_hss();
     network.health_becomes("no SGW answers\n");
-    bench.fails(&network.ue("attach"), 1, "ESM failure (19)");
+    network.rejects("EMM cause = 19, ESM cause = 38");
 
     network.start_sgw();
     network.health_becomes("ok\n");
-    assert!(bench.ok(&network.ue("attach")).ends_with("with 10.45.0.9\n"));
+    network.play("ue attach");
 
     drop(hss);
     network.health_becomes("no HSS is connected\n");
-    bench.fails(&network.ue("attach"), 1, "Network failure (17)");
+    network.rejects("EMM cause = 17");
     let _hss = network.start_hss();
     network.health_becomes("ok\n");
-    bench.ok(&network.ue("attach"));
-    for sample in
-        ["mme_session 1", "incog_mme_attaches_total 2", "incog_mme_attaches_rejected_total 3"]
-    {
+    network.play("ue attach");
+    for sample in ["incog_mme_attaches_total 2", "incog_mme_attaches_rejected_total 3"] {
         eventually(|| has_metric(&network.mme, sample));
     }
 }
@@ -145,16 +152,17 @@ fn the_mme_hears_of_a_change_and_of_a_removal() {
     let (bench, _hss) = (&network.bench, network.start_hss());
     let _mme = bench.serve("mme -c mme.yaml");
     network.health_becomes("ok\n");
-    let mut ue = Server(
-        bench.command(&network.ue("attach detached")).stdout(Stdio::piped()).spawn().unwrap(),
-    );
-    let mut steps = BufReader::new(ue.0.stdout.take().unwrap()).lines().map(Result::unwrap);
-    assert!(steps.next().unwrap().starts_with("attached as 99970"));
-
-    bench.ok(&format!("subscriber set --state state {IMSI} --apn internet,ims"));
-    eventually(|| has_metric(&network.hss, "s6a_rx_ida 1"));
-    bench.ok(&format!("subscriber remove --state state {IMSI}"));
-    assert_eq!(steps.next().unwrap(), "detached by the network");
+    std::thread::scope(|scope| {
+        scope
+            .spawn(|| network.play("ue attach\nexpect Detach request within 60s: Detach type = 2"));
+        eventually(|| has_metric(&network.mme, "incog_mme_attaches_total 1"));
+        assert!(
+            ["enb 1", "enb_ue 1", "mme_session 1"].iter().all(|it| has_metric(&network.mme, it))
+        );
+        bench.ok(&format!("subscriber set --state state {IMSI} --apn internet,ims"));
+        eventually(|| has_metric(&network.hss, "s6a_rx_ida 1"));
+        bench.ok(&format!("subscriber remove --state state {IMSI}"));
+    });
     let metrics = get(&network.hss, "/metrics") + &get(&network.mme, "/metrics");
     assert!(metrics.contains("\ns6a_tx_aia 1\n") && !metrics.contains('{'));
 }
@@ -163,7 +171,7 @@ fn the_mme_hears_of_a_change_and_of_a_removal() {
 fn an_mme_that_is_not_listed_gets_no_vector() {
     let network = Network::new("other");
     let (_hss, _mme) = (network.start_hss(), network.bench.serve("mme -c mme.yaml"));
-    network.bench.fails(&network.ue("attach"), 1, "Network failure (17)");
+    network.rejects("EMM cause = 17");
     assert!(
         has_metric(&network.hss, "s6a_rx_air 0") && has_metric(&network.hss, "incog_hss_mmes_up 0")
     );
