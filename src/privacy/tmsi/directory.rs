@@ -146,10 +146,6 @@ impl<U: Copy + Ord + Default> Directory<U> {
         Some(idm::draw(self.ranges.shared_part(*a, *b)?, &mut [a_held, b_held], rng))
     }
 
-    pub fn ranges_in_use(&self) -> usize {
-        self.ranges.in_use()
-    }
-
     pub fn is_empty(&self) -> bool {
         self.claims.is_empty() && self.ranges.in_use() == 0
     }

@@ -49,7 +49,8 @@ impl Report {
         Bars {
             title: format!("How often an eavesdropper picks the right UE, in a cell of {ues}"),
             note: "The black mark is chance. Orange is above chance, and blue is within sampling \
-                   error of it.".into(),
+                   error of it."
+                .into(),
             columns: vec!["Two attaches", "Two pages", "Two area updates", "After calls to it"],
             rows: cells.into_iter().map(row).collect(),
         }
