@@ -44,6 +44,7 @@ daemon() {
   await "open5gs-$1d" grep -q "initialize...done" "$work/$1.log"
 }
 
+# shellcheck disable=SC2120 # the flags are optional
 start_hss() {
   launch hss "$incog" hss -c "$etc/hss.yaml" --state "$work/hss" "$@"
   await "our HSS" grep -q ready "$work/hss.log"

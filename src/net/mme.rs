@@ -155,6 +155,7 @@ impl MmeTask {
     fn handle(&mut self, now: Time, event: Event) {
         match event {
             Event::S1(sctp::Event::Up(association)) => {
+                tracing::debug!("S1 with {} over {}", association.remote, association.transport);
                 let id = Association(association.id.0);
                 self.mme.handle_connected(id, association.remote, association.streams);
                 self.associations.insert(id, association);

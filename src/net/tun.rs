@@ -54,7 +54,7 @@ impl Tun {
                 }
                 other => other,
             }?;
-            AsyncFd::new(device)
+            register(device)
         });
         let name = config.name.clone();
         opened.map(Self).map_err(|error| match error.raw_os_error() {
@@ -82,6 +82,12 @@ pub fn address_of(name: &str) -> io::Result<Ipv4Addr> {
     let socket = UdpSocket::bind((Ipv4Addr::UNSPECIFIED, 0))?;
     let [_, _, _, _, address @ ..] = interface.call(&socket, libc::SIOCGIFADDR as _)?.value::<8>();
     Ok(address.into())
+}
+
+#[expect(unsafe_code)]
+fn register(device: File) -> io::Result<AsyncFd<File>> {
+    // SAFETY: a `File` owns its descriptor, and nothing here replaces the file.
+    Ok(unsafe { AsyncFd::register(device) }?)
 }
 
 fn attach(interface: Request) -> io::Result<File> {
@@ -196,7 +202,10 @@ mod tests {
             Err(Error::NoRight { .. } | Error::NoDriver) => return crate::testing::skip("TUN"),
             opened => opened.unwrap(),
         };
-        UdpSocket::bind("[2001:db8:77::1]:0").unwrap();
+        // Not by binding to it, which fails for the moment that it is tentative.
+        if let Ok(ipv6) = std::fs::read_to_string("/proc/net/if_inet6") {
+            assert!(ipv6.contains("20010db8007700000000000000000001"), "{ipv6}");
+        }
         assert!(matches!(Tun::open(&config("incog-test")), Err(Error::Busy(_))));
         let host = tokio::net::UdpSocket::bind("198.18.77.1:0").await.unwrap();
         host.send_to(b"ping", "198.18.77.2:7").await.unwrap();

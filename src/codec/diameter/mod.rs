@@ -9,8 +9,6 @@ pub mod dictionary;
 mod result;
 pub mod s6a;
 
-use bytes::Bytes;
-
 pub use avp::{Avp, Avps, Writer};
 pub use base::Host;
 pub use result::{ExperimentalCode, Fault, Refusal, ResultCode};
@@ -140,7 +138,8 @@ impl<'a> Message<'a> {
         Ok(Self { header, avps: Avps::decode(&octets[Header::LENGTH..], Header::LENGTH)? })
     }
 
-    pub fn encode(&self) -> Bytes {
+    #[cfg(test)]
+    pub fn encode(&self) -> bytes::Bytes {
         let mut writer = Writer::new(self.header);
         for avp in self.avps {
             writer.copy(&avp);

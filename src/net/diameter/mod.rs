@@ -103,6 +103,7 @@ impl<E: From<Event> + Send + 'static> Links<E> {
     ) {
         match event {
             Event::Up(id, link) => {
+                tracing::debug!("Diameter link with {} over {}", link.remote, link.protocol);
                 let (local, remote) = (link.local.ip().to_canonical(), link.remote.ip());
                 node.handle_connected(now, id, Connection { local, remote, dialled: link.dialled });
                 self.links.insert(id, link);
@@ -226,7 +227,7 @@ async fn run<E: From<Event>>(
 
 /// Cuts what arrives into messages. SCTP's own boundaries fall in the same places.
 async fn deliver<E: From<Event>>(
-    mut reader: OwnedReadHalf,
+    reader: OwnedReadHalf,
     id: LinkId,
     events: &mpsc::Sender<E>,
 ) -> io::Result<()> {
