@@ -11,6 +11,17 @@ use rusqlite::{Connection, ToSql, params_from_iter};
 use super::backend::{Access, Backend, Cell, Row};
 use crate::hss::StoreError;
 
+/// Each commit is synced. Pseudonyms are random, so each touches a page of its own: hence the large
+/// cache, and a long log, in which many changes to a page cost one write to the database.
+const SETTINGS: &str = "
+    PRAGMA journal_mode = WAL;
+    PRAGMA synchronous = FULL;
+    PRAGMA secure_delete = FAST;
+    PRAGMA cache_size = -262144;
+    PRAGMA wal_autocheckpoint = 16384;
+    PRAGMA journal_size_limit = 134217728;
+";
+
 pub struct Sqlite(Connection);
 
 impl Sqlite {
@@ -28,7 +39,7 @@ impl Sqlite {
         }
         let connection = Connection::open(path)?;
         connection.busy_timeout(Self::PATIENCE)?;
-        connection.execute_batch("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;")?;
+        connection.execute_batch(SETTINGS)?;
         Ok(Self(connection))
     }
 
