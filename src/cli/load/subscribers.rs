@@ -51,41 +51,49 @@ pub fn prepare(args: &Args, state: Option<&Path>) -> Result<Sims, Failure> {
     };
 
     let mut store = StateDir::create(state).and_then(|it| it.store()).map_err(Failure::input)?;
-    provision(&mut store, |provisioner| {
-        let mut sim = |imsi, scheme: Scheme| {
-            let subscriber = match provisioner.records.subscriber(imsi)? {
-                // Attaching in a real SIM's place would move its pseudonyms on, and lock it out.
-                Some(known) if known.profile.credentials != profile.credentials => {
-                    return Err(Failure::Input(anyhow!(
-                        "{} is a subscriber with other keys: choose another --imsi",
-                        imsi.digits()
-                    )));
-                }
-                Some(known) => known,
-                None => provisioner.add(
+    // So far from the others that no damage turns one into the other.
+    let far =
+        (1..=ROGUE_UES).filter(|_| args.damage).map(|step| Imsi::msin_space(args.plmn) - step);
+    let rogue = far.filter_map(|msin| Imsi::from_parts(args.plmn, msin));
+    let all: Vec<_> = (honest.iter().map(|&imsi| (imsi, args.scheme.unwrap_or_default())))
+        .chain(rogue.zip(Scheme::ALL.iter().copied().cycle()))
+        .collect();
+    let mut sims = provision(&mut store, |provisioner| enrol(provisioner, &all, &profile))?;
+    Ok(Sims { rogue: sims.split_off(honest.len()), honest: sims })
+}
+
+/// Adds those that are missing, and gives the SIMs of all.
+fn enrol(
+    provisioner: &mut Provisioner,
+    all: &[(Imsi, Scheme)],
+    profile: &Profile,
+) -> Result<Vec<Usim>, Failure> {
+    let mut added = Vec::new();
+    for &(imsi, scheme) in all {
+        match provisioner.records.subscriber(imsi)? {
+            // Attaching in a real SIM's place would move its pseudonyms on, and lock it out.
+            Some(known) if known.profile.credentials != profile.credentials => {
+                let imsi = imsi.digits();
+                return Err(Failure::Input(anyhow!(
+                    "{imsi} is a subscriber with other keys: choose another --imsi"
+                )));
+            }
+            Some(_) => {}
+            None => {
+                provisioner.add(
                     imsi,
                     profile.clone(),
                     Provisioner::first_sqn(),
-                    scheme.into(),
-                )?,
-            };
-            Ok(Usim::provision(&subscriber, provisioner.rng))
-        };
-        let honest = honest
-            .into_iter()
-            .map(|imsi| sim(imsi, args.scheme.unwrap_or_default()))
-            .collect::<Result<_, _>>()?;
-        // So far from the others that no damage turns one into the other.
-        let msins =
-            (1..=ROGUE_UES).filter(|_| args.damage).map(|step| Imsi::msin_space(args.plmn) - step);
-        let rogue = msins
-            .filter_map(|msin| Imsi::from_parts(args.plmn, msin))
-            .zip(Scheme::ALL.iter().cycle());
-        Ok(Sims {
-            honest,
-            rogue: rogue.map(|(imsi, &scheme)| sim(imsi, scheme)).collect::<Result<_, _>>()?,
-        })
-    })
+                    Scheme::Imsi.into(),
+                )?;
+                added.push((imsi, scheme));
+            }
+        }
+    }
+    added.into_iter().try_for_each(|(imsi, scheme)| provisioner.conceal(imsi, scheme.into()))?;
+    all.iter()
+        .map(|&(imsi, _)| Ok(Usim::provision(&provisioner.get(imsi)?, provisioner.rng)))
+        .collect()
 }
 
 fn profile(args: &Args) -> Result<Profile> {
