@@ -27,7 +27,7 @@ pub enum Error {
         "no right to set up the TUN device {name}. Run as root, or grant the right with \
          `sudo setcap cap_net_admin+ep $(command -v incog)`, or make the device once with \
          `sudo ip tuntap add {name} mode tun user $USER && sudo ip address add {ipv4} dev {name} \
-         && sudo ip link set {name} up`. --no-tun runs without one, and passes no user data"
+         && sudo ip link set {name} up`. --no-tun runs without one"
     )]
     NoRight { name: String, ipv4: Ipv4Net },
     #[error(

@@ -125,10 +125,32 @@ impl MmeFlags {
 fn read(path: &Path, role: Role) -> anyhow::Result<File> {
     let text = crate::text::read(path, LARGEST_FILE)?;
     let directory = path.parent().unwrap_or(Path::new(""));
-    let mut file = open5gs::read(&text, directory, role)?.map_or_else(|| File::parse(&text), Ok)?;
+    let parsed = open5gs::read(&text, directory, role)
+        .and_then(|theirs| theirs.map_or_else(|| File::parse(&text), Ok));
+    let mut file = parsed.map_err(|error| match pasting_mishap(&text) {
+        Some(mishap) => error.context(mishap),
+        None => error,
+    })?;
     // So that the file means the same from wherever the server is started.
     for relative in [&mut file.state, &mut file.pcap].into_iter().flatten() {
         *relative = directory.join(&*relative);
     }
     Ok(file)
+}
+
+/// What YAML's own errors do not name, and an editor does not show.
+fn pasting_mishap(text: &str) -> Option<String> {
+    text.lines().zip(1..).find_map(|(line, number)| {
+        let code = line.split('#').next().unwrap_or_default();
+        let mishap = if code.trim_start_matches(' ').starts_with('\t') && !code.trim().is_empty() {
+            "is indented with a tab, where YAML wants spaces"
+        } else if code.contains('\u{a0}') {
+            "has a no-break space, where YAML wants a plain one"
+        } else if code.starts_with("```") {
+            "is a Markdown fence"
+        } else {
+            return None;
+        };
+        Some(format!("line {number} {mishap}"))
+    })
 }

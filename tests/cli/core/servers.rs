@@ -13,6 +13,14 @@ fn a_bad_configuration_is_refused_with_its_cause() {
     bench.write("bad.yaml", "plmn: 001/01\ntac: seven\n");
     bench.fails("core --state state -c bad.yaml", 2, "bad.yaml: tac: a TAC is a number");
     bench.fails("core --state state -c bad.yaml", 2, "at line 2");
+    for (pasted, cause) in [
+        ("gateway:\n\tmtu: 1300", "line 2 is indented with a tab"),
+        ("tac:\u{a0}7", "line 1 has a no-break space"),
+        ("```yaml\ntac: 7\n```", "line 1 is a Markdown fence"),
+    ] {
+        bench.write("pasted.yaml", pasted);
+        bench.fails("core -c pasted.yaml --check", 2, cause);
+    }
     bench.fails("core --state state -c missing.yaml", 2, "missing.yaml: No such file");
     bench.fails("core --no-tun", 2, "give --state DIR");
     bench.fails("core --state state --no-tun --transport udp --s1 192.0.2.1", 1, "192.0.2.1");
