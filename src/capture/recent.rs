@@ -26,7 +26,10 @@ impl<K: Eq + Hash, V> Recent<K, V> {
     where
         K: Copy,
     {
-        if let Some(value) = self.old.remove(&key).filter(|_| !self.new.contains_key(&key)) {
+        if !self.old.is_empty()
+            && !self.new.contains_key(&key)
+            && let Some(value) = self.old.remove(&key)
+        {
             self.insert(key, value);
         }
         self.new.get(&key)

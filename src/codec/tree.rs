@@ -38,8 +38,10 @@ impl Map {
     /// Adds a member. A name that is taken gets a number, as in `Route-Record #2`.
     pub fn add(&mut self, name: impl Into<Name>, value: impl Into<Tree>) {
         let name = name.into();
-        let is_namesake =
-            |(other, _): &&(Name, Tree)| other.starts_with(&*name) && Self::plain(other) == name;
+        let is_namesake = |(other, _): &&(Name, Tree)| {
+            let suffix = other.as_bytes().get(name.len()..);
+            matches!(suffix, Some([] | [b' ', b'#', ..])) && other.starts_with(&*name)
+        };
         let earlier = match self.0.len() {
             ..Self::SEARCHED => self.0.iter().filter(is_namesake).count(),
             position => position,
@@ -78,12 +80,8 @@ impl Map {
 
 impl Tree {
     pub fn hex(octets: &[u8]) -> Self {
-        let digit = |nibble: u8| char::from(b"0123456789abcdef"[usize::from(nibble)]);
         let mut text = String::with_capacity(2 * octets.len());
-        for octet in octets {
-            text.push(digit(octet >> 4));
-            text.push(digit(octet & 0xf));
-        }
+        push_hex(&mut text, octets);
         text.into()
     }
 
@@ -179,6 +177,19 @@ impl From<serde_json::Value> for Tree {
                     .into()
             }
         }
+    }
+}
+
+/// Several times as fast as the `hex` crate, which matters since most of a tree is hex.
+pub fn push_hex(out: &mut String, octets: &[u8]) {
+    let digit = |nibble: u8| nibble + if nibble < 10 { b'0' } else { b'a' - 10 };
+    for chunk in octets.chunks(32) {
+        let mut pairs = [[0; 2]; 32];
+        pairs
+            .iter_mut()
+            .zip(chunk)
+            .for_each(|(pair, octet)| *pair = [octet >> 4, octet & 0xf].map(digit));
+        out.push_str(str::from_utf8(pairs[..chunk.len()].as_flattened()).unwrap_or_default());
     }
 }
 

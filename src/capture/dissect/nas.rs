@@ -46,6 +46,7 @@ impl Dissector {
     ) -> Message {
         let mut message = self.message(Protocol::Nas, UNDECODABLE, pdu);
         message.direction = direction;
+        message.fields.0.reserve(if self.is_full() { 8 } else { 0 });
         let envelope = Envelope::decode(pdu);
         if let (Ok(envelope), Some(s_tmsi)) = (&envelope, named) {
             self.follow_changing_tmsi(s_tmsi, envelope, cx);

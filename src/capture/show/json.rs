@@ -1,100 +1,150 @@
 //! A record as one line of JSON. `docs/decode.md` gives the keys, which must not change.
 
-use serde::ser::{Serialize, SerializeMap, Serializer};
+use std::fmt::{self, Write};
 
+use super::quick::{Texts, number, seconds};
 use crate::capture::dissect::{Fact, Message, Record, Role};
-use crate::codec::tree::{Tree, map};
+use crate::capture::read::Ends;
+use crate::codec::tree::{Map, Tree, push_hex};
 use crate::ident::Direction;
 use crate::text::Printable;
+use crate::time::Time;
 
-pub fn json(record: &Record, out: &mut Vec<u8>) -> serde_json::Result<()> {
-    let object = Object { record, message: &record.message, is_outermost: true };
-    object.serialize(&mut serde_json::Serializer::with_formatter(&mut *out, Inert))?;
-    out.push(b'\n');
-    Ok(())
+#[derive(Default)]
+pub struct Json {
+    ends: Texts<Ends>,
+}
+
+impl Json {
+    pub fn write(&mut self, record: &Record, out: &mut String) -> fmt::Result {
+        open(record, out);
+        if let Some(ends) = record.origin.ends {
+            out.push_str(self.ends.get(ends, |Ends { source, destination }| {
+                format!(r#","source":"{source}","destination":"{destination}""#)
+            }));
+        }
+        numeric("stream", record.origin.stream.map(Into::into), out);
+        numeric("ue", record.ue.map(|ue| ue.0), out);
+        textual("subscriber", record.subscriber.map(|imsi| imsi.digits()).as_deref(), out);
+        close(record, &record.message, out)?;
+        out.write_char('\n')
+    }
+}
+
+fn open(record: &Record, out: &mut String) {
+    out.push_str(r#"{"frame":"#);
+    number(out, record.origin.frame, 0, ' ');
+    seconds(key("time", out), Time::EPOCH, record.origin.time, 0);
+}
+
+fn close(record: &Record, message: &Message, out: &mut String) -> fmt::Result {
+    textual("protocol", Some(message.protocol.word()), out);
+    numeric("code", message.code, out);
+    textual("message", Some(&message.name), out);
+    let direction = |it| if it == Direction::Uplink { "uplink" } else { "downlink" };
+    textual("direction", message.direction.map(direction), out);
+    facts(message, out);
+    object(&message.fields, key("fields", out));
+    out.push_str(r#","hex":""#);
+    push_hex(out, &message.octets);
+    out.push_str(r#"","inner":["#);
+    for (index, inner) in message.inner.iter().enumerate() {
+        separate(index, out);
+        open(record, out);
+        close(record, inner, out)?;
+    }
+    out.push(']');
+    textual("error", message.error.as_deref(), out);
+    out.write_char('}')
+}
+
+fn facts(message: &Message, out: &mut String) {
+    let mut count = 0;
+    for (identity, role) in message.identities().filter(|(_, role)| *role != Role::Implied) {
+        out.push_str(if count == 0 { r#","identities":[{"type":"# } else { r#",{"type":"# });
+        string(identity.kind().0, out);
+        textual("value", Some(&identity.to_string()), out);
+        textual("role", Some(role.word()), out);
+        out.push('}');
+        count += 1;
+    }
+    out.extend((count > 0).then_some(']'));
+    for fact in &message.facts {
+        match fact {
+            Fact::Mac(mac) => textual("mac", Some(mac.word()), out),
+            Fact::Deciphered => key("deciphered", out).push_str("true"),
+            Fact::WrongKey => key("wrong_key", out).push_str("true"),
+            Fact::Partial => key("partial", out).push_str("true"),
+            _ => {}
+        }
+    }
+}
+
+/// One of our own keys, after another.
+fn key<'a>(name: &'static str, out: &'a mut String) -> &'a mut String {
+    out.extend([",\"", name, "\":"]);
+    out
+}
+
+fn numeric(name: &'static str, value: Option<u32>, out: &mut String) {
+    value.inspect(|&value| number(key(name, out), value.into(), 0, ' '));
+}
+
+fn textual(name: &'static str, value: Option<&str>, out: &mut String) {
+    value.inspect(|value| string(value, key(name, out)));
+}
+
+fn separate(index: usize, out: &mut String) {
+    if index > 0 {
+        out.push(',');
+    }
+}
+
+fn object(map: &Map, out: &mut String) {
+    out.push('{');
+    for (index, (name, member)) in map.iter().enumerate() {
+        separate(index, out);
+        string(name, out);
+        out.push(':');
+        value(member, out);
+    }
+    out.push('}');
+}
+
+fn value(tree: &Tree, out: &mut String) {
+    match tree {
+        Tree::Null => out.push_str("null"),
+        Tree::Flag(flag) => out.push_str(if *flag { "true" } else { "false" }),
+        Tree::Number(any) => match any.as_u64() {
+            Some(whole) => number(out, whole, 0, ' '),
+            None => out.push_str(&any.to_string()),
+        },
+        Tree::Text(text) => string(text, out),
+        Tree::Map(map) => object(map, out),
+        Tree::List(items) => {
+            out.push('[');
+            for (index, item) in items.iter().enumerate() {
+                separate(index, out);
+                value(item, out);
+            }
+            out.push(']');
+        }
+    }
 }
 
 /// Also escapes the characters that JSON allows, but a terminal would obey.
-struct Inert;
-
-impl serde_json::ser::Formatter for Inert {
-    fn write_string_fragment<W: std::io::Write + ?Sized>(
-        &mut self,
-        out: &mut W,
-        text: &str,
-    ) -> std::io::Result<()> {
-        if text.is_ascii() {
-            return out.write_all(text.as_bytes());
-        }
-        text.chars().try_for_each(|character| match character.to_string() {
-            plain if Printable(&plain).to_string() == plain => out.write_all(plain.as_bytes()),
-            _ => write!(out, "\\u{:04x}", u32::from(character)),
-        })
+fn string(text: &str, out: &mut String) {
+    let is_plain = |byte: u8| (b' '..=b'~').contains(&byte) & (byte != b'"') & (byte != b'\\');
+    out.push('"');
+    // With no early exit, the compiler tests many octets at once.
+    if text.bytes().fold(true, |all, byte| all & is_plain(byte)) {
+        out.push_str(text);
+    } else {
+        out.extend(text.chars().map(|character| match character.to_string() {
+            quoted if matches!(character, '"' | '\\') => format!("\\{quoted}"),
+            plain if Printable(&plain).to_string() == plain => plain,
+            _ => format!("\\u{:04x}", u32::from(character)),
+        }));
     }
-}
-
-struct Object<'a> {
-    record: &'a Record,
-    message: &'a Message,
-    is_outermost: bool,
-}
-
-impl Serialize for Object<'_> {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let Self { record, message, is_outermost } = *self;
-        let mut object = serializer.serialize_map(None)?;
-        object.serialize_entry("frame", &record.origin.frame)?;
-        object.serialize_entry(
-            "time",
-            &(record.origin.time.since_epoch().as_micros() as f64 / 1e6),
-        )?;
-        if is_outermost {
-            circumstances(record, &mut object)?;
-        }
-        object.serialize_entry("protocol", message.protocol.word())?;
-        optional(&mut object, "code", message.code)?;
-        object.serialize_entry("message", &message.name)?;
-        let direction =
-            message.direction.map(|it| if it == Direction::Uplink { "uplink" } else { "downlink" });
-        optional(&mut object, "direction", direction)?;
-        facts(message, &mut object)?;
-        object.serialize_entry("fields", &message.fields)?;
-        object.serialize_entry("hex", &Tree::hex(&message.octets))?;
-        let inner =
-            message.inner.iter().map(|message| Self { record, message, is_outermost: false });
-        object.serialize_entry("inner", &inner.collect::<Vec<_>>())?;
-        optional(&mut object, "error", message.error.as_ref())?;
-        object.end()
-    }
-}
-
-fn optional<M: SerializeMap>(
-    object: &mut M,
-    key: &str,
-    value: Option<impl Serialize>,
-) -> Result<(), M::Error> {
-    value.map_or(Ok(()), |value| object.serialize_entry(key, &value))
-}
-
-fn circumstances<M: SerializeMap>(record: &Record, object: &mut M) -> Result<(), M::Error> {
-    optional(object, "source", record.origin.ends.map(|ends| ends.source))?;
-    optional(object, "destination", record.origin.ends.map(|ends| ends.destination))?;
-    optional(object, "stream", record.origin.stream)?;
-    optional(object, "ue", record.ue.map(|ue| ue.0))?;
-    optional(object, "subscriber", record.subscriber)
-}
-
-fn facts<M: SerializeMap>(message: &Message, object: &mut M) -> Result<(), M::Error> {
-    let carried = message.identities().filter(|(_, role)| *role != Role::Implied);
-    let identities: Vec<_> = carried
-        .map(|(identity, role)| map!("type" => identity.kind().0, "value" => Tree::display(identity), "role" => role.word()))
-        .collect();
-    optional(object, "identities", Some(identities).filter(|all| !all.is_empty()))?;
-    message.facts.iter().try_for_each(|fact| match fact {
-        Fact::Mac(mac) => object.serialize_entry("mac", mac.word()),
-        Fact::Deciphered => object.serialize_entry("deciphered", &true),
-        Fact::WrongKey => object.serialize_entry("wrong_key", &true),
-        Fact::Partial => object.serialize_entry("partial", &true),
-        _ => Ok(()),
-    })
+    out.push('"');
 }

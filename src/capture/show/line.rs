@@ -1,9 +1,12 @@
 //! A message on one line.
 
+use std::cell::RefCell;
 use std::fmt::{self, Display, Write};
 use std::net::IpAddr;
 
+use super::quick::{Texts, number, seconds};
 use crate::capture::dissect::{Fact, Identity, Mac, Message, Protocol, Record, Role};
+use crate::codec::s1ap;
 use crate::ident::PagingIndex;
 use crate::text::Printable;
 use crate::time::Time;
@@ -36,29 +39,33 @@ pub struct Seconds {
 
 impl Display for Seconds {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (span, whole) = (self.time - self.start, f.width().unwrap_or(0).saturating_sub(7));
-        write!(f, "{:whole$}.{:06}", span.as_secs(), span.subsec_micros())
+        let mut text = String::new();
+        seconds(&mut text, self.start, self.time, f.width().unwrap_or(0).saturating_sub(7));
+        f.write_str(&text)
     }
 }
 
 #[derive(Default)]
 pub struct Lines {
-    /// The last few pairs of addresses as text, which takes long to make.
-    ends: Vec<([IpAddr; 2], String)>,
+    ends: Texts<[IpAddr; 2]>,
 }
 
 impl Lines {
     pub fn write(&mut self, record: &Record, start: Time, out: &mut String) -> fmt::Result {
         let Record { origin, path: [from, to], message, .. } = record;
-        write!(out, "{:6} {:11}  ", origin.frame, Seconds { start, time: origin.time })?;
-        match origin.ends {
-            Some(ends) => out.push_str(self.ends([ends.source.ip(), ends.destination.ip()])),
-            None => write!(out, "{:>4} → {:4}", from.name(), to.name())?,
+        number(out, origin.frame, 6, ' ');
+        out.push(' ');
+        seconds(out, start, origin.time, 4);
+        match origin.ends.map(|ends| [ends.source.ip(), ends.destination.ip()]) {
+            Some(ends) => {
+                out.push_str(self.ends.get(ends, |[from, to]| format!("  {from:>15} → {to:15}")))
+            }
+            None => write!(out, "  {:>4} → {:4}", from.name(), to.name())?,
         }
-        match record.ue {
-            Some(ue) => write!(out, "  ue{:<4} ", ue.0)?,
-            None => out.push_str("  -      "),
-        }
+        let column = out.len();
+        out.push_str(if record.ue.is_some() { "  ue" } else { "  -" });
+        record.ue.inspect(|ue| number(out, ue.0.into(), 0, ' '));
+        out.push_str(&"         "[(out.len() - column).min(8)..]);
         out.push_str(match message.protocol {
             Protocol::S1ap => "S1AP     ",
             Protocol::Nas => "NAS      ",
@@ -68,15 +75,6 @@ impl Lines {
         });
         describe(record, &mut Unmasked, out)?;
         out.write_char('\n')
-    }
-
-    fn ends(&mut self, ends: [IpAddr; 2]) -> &str {
-        let index = self.ends.iter().position(|known| known.0 == ends).unwrap_or_else(|| {
-            self.ends.truncate(15);
-            self.ends.insert(0, (ends, format!("{:>15} → {:15}", ends[0], ends[1])));
-            0
-        });
-        &self.ends[index].1
     }
 }
 
@@ -105,6 +103,11 @@ pub fn describe(record: &Record, naming: &mut impl Naming, out: &mut String) -> 
         notes.out.push(']');
     }
     result
+}
+
+thread_local! {
+    /// Every connection ends in one of the same few.
+    static CAUSES: RefCell<Texts<s1ap::Cause>> = RefCell::default();
 }
 
 /// A list in brackets, which opens with its first item.
@@ -142,7 +145,10 @@ impl Notes<'_> {
                 Fact::Mac(Mac::Wrong) => self.next().push_str("WRONG MAC"),
                 Fact::Mac(Mac::Absent) => self.next().push_str("no MAC"),
                 Fact::WrongKey => self.next().push_str("WRONG KEY"),
-                Fact::S1apCause(cause) => write!(self.next(), "{cause}")?,
+                Fact::S1apCause(cause) => {
+                    CAUSES
+                        .with_borrow_mut(|texts| self.next().push_str(texts.get(*cause, |it| *it)));
+                }
                 Fact::EmmCause(cause) => write!(self.next(), "{cause}")?,
                 Fact::EsmCause(cause) => write!(self.next(), "{cause}")?,
                 Fact::Apn(apn) => write!(self.next(), "APN {apn}")?,

@@ -11,7 +11,7 @@ use crate::capture::dissect::{Detail, Dissector, Record};
 use crate::capture::filter::{Filter, UeChoice};
 use crate::capture::paste;
 use crate::capture::read::{Capture, Origin, Payload, Pdu};
-use crate::capture::show::{self, Ladders, Lines, Unmasked};
+use crate::capture::show::{self, Json, Ladders, Lines, Unmasked};
 use crate::cli::{Failure, Outcome};
 use crate::time::Time;
 
@@ -170,13 +170,13 @@ struct Printer {
     form: Form,
     filter: Filter,
     lines: Lines,
+    json: Json,
     ladders: Ladders,
     /// The time of the first message.
     start: Option<Time>,
     seen: u64,
     shown: u64,
-    text: String,
-    pending: Vec<u8>,
+    pending: String,
 }
 
 impl Printer {
@@ -189,12 +189,12 @@ impl Printer {
                 .map_or(default, |(_, form)| form),
             filter: Filter::new(args.ue.clone(), &args.message),
             lines: Lines::default(),
+            json: Json::default(),
             ladders: Ladders::new(MOST_RUNGS),
             start: None,
             seen: 0,
             shown: 0,
-            text: String::new(),
-            pending: Vec::new(),
+            pending: String::new(),
         }
     }
 
@@ -207,22 +207,19 @@ impl Printer {
         }
         self.shown += 1;
         match self.form {
-            Form::Json => show::json(record, &mut self.pending).unwrap_or_default(),
+            Form::Json => self.json.write(record, &mut self.pending).unwrap_or_default(),
             Form::Ladder => self.ladders.add(record, dissector.merged(), &mut Unmasked),
-            Form::Line | Form::Tree => {
-                self.text.clear();
-                self.lines.write(record, start, &mut self.text).unwrap_or_default();
-                if self.form == Form::Tree {
-                    show::tree(&record.message, 2, &mut self.text).unwrap_or_default();
-                    self.text.push('\n');
-                }
-                self.pending.extend(self.text.as_bytes());
+            Form::Line => self.lines.write(record, start, &mut self.pending).unwrap_or_default(),
+            Form::Tree => {
+                self.lines.write(record, start, &mut self.pending).unwrap_or_default();
+                show::tree(&record.message, 2, &mut self.pending).unwrap_or_default();
+                self.pending.push('\n');
             }
         }
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        let written = io::stdout().write_all(&self.pending);
+        let written = io::stdout().write_all(self.pending.as_bytes());
         self.pending.clear();
         written
     }

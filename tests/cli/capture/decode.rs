@@ -1,6 +1,7 @@
 use std::io::{BufRead, BufReader, Write};
 use std::process::{Command, Stdio};
 
+use rand::{RngExt, SeedableRng};
 use serde_json::{Value, json};
 
 use super::{S1AP, capture, encoded, incog, pcap};
@@ -127,4 +128,22 @@ fn a_ue_is_followed_through_handovers() {
     let ladder = incog("decode --ladder", &[&file], b"").out;
     assert!(ladder.contains("HandoverNotify") && !ladder.contains("UE 2"), "{ladder}");
     assert_eq!(ladder.lines().nth(1).unwrap().matches("eNB ").count(), 2, "{ladder}");
+}
+
+#[test]
+fn captures_with_octets_changed_at_random_are_read_to_the_end() {
+    let mut rng = rand_chacha::ChaCha12Rng::seed_from_u64(1);
+    for (file, keys) in super::captures() {
+        let (mut octets, keys) = (std::fs::read(&file).unwrap(), keys.unwrap_or_default());
+        let whole = incog("decode", &[&file], b"").out.lines().count();
+        // The file's header is spared.
+        let (start, changes) = (octets.len() / 4, whole.div_ceil(4));
+        for _ in 0..changes {
+            let place = rng.random_range(start..octets.len());
+            octets[place] = rng.random();
+        }
+        let found = incog(&format!("decode - --json {keys}"), &[], &octets).objects().len();
+        assert!(2 * found >= whole, "{file:?}: {found} of {whole}");
+        assert_eq!(incog(&format!("audit - {keys}"), &[], &octets).status, 0, "{file:?}");
+    }
 }

@@ -53,41 +53,49 @@ pub fn add_envelope(
     }
 }
 
+/// Returns why the IE, or one within it, does not decode.
 pub fn add_ie(
     fields: &mut Map,
     known: Option<&Known>,
     field: &ProtocolIEField<'_>,
-    value: Tree,
-    flaws: &Flaws,
-) {
-    let (id, criticality) = (field.id.0, word(field.criticality));
-    fields.add(name(id), value);
+) -> Option<String> {
+    let (id, criticality, mut flaws) = (field.id.0, word(field.criticality), Flaws::default());
+    fields.add(name(id), value(id, &field.value, 0, &mut flaws));
     if flaws.is_inexact {
         fields.add(format!("{} {OCTETS}", name(id)), Tree::hex(&field.value));
     }
     if known.is_none_or(|known| !known.ie_criticalities.contains(&(id, criticality))) {
         fields.add(format!("{} {CRITICALITY}", name(id)), criticality);
     }
+    flaws.problem
+}
+
+/// Why an IE does not decode. Those within it are not looked at.
+pub fn check(id: u16, octets: &[u8]) -> Option<String> {
+    match id {
+        ie::eNBname::ID | ie::MMEname::ID => Name::read(&mut Reader::new(octets)).err(),
+        ie::UEPagingID::ID => PagingId::read(&mut Reader::new(octets)).err(),
+        _ => types::check(id, octets).map(|error| error.to_string()),
+    }
 }
 
 /// What is wrong with an IE, or with one within it.
 #[derive(Default)]
-pub struct Flaws {
+struct Flaws {
     /// The first reason why something does not decode, and is left as octets.
-    pub problem: Option<String>,
+    problem: Option<String>,
     /// It decodes, but is not encoded in the one right way.
     is_inexact: bool,
 }
 
-/// The value of an IE, if it is `wanted`.
-pub fn value(id: u16, octets: &[u8], wanted: bool, depth: usize, flaws: &mut Flaws) -> Tree {
+fn value(id: u16, octets: &[u8], depth: usize, flaws: &mut Flaws) -> Tree {
     let read = match id {
         _ if depth > DEEPEST => Some(Err("IEs are nested too deep".into())),
         ie::eNBname::ID | ie::MMEname::ID => Some(own(octets, |name: &Name| name.0.clone().into())),
         ie::UEPagingID::ID => Some(own(octets, |id| paging_id(id, octets))),
-        _ => types::read(id, octets, wanted).map(|read| {
+        _ => types::read(id, octets).map(|read| {
             let (value, is_exact) = read.map_err(|error| error.to_string())?;
-            let value = wanted.then(|| container(id, octets)).flatten().unwrap_or(value);
+            let value = container(id, octets).unwrap_or(value);
             Ok((expand(value, depth, flaws), is_exact))
         }),
     };
@@ -167,7 +175,7 @@ fn inner_ie(members: &json::Map, depth: usize, flaws: &mut Flaws) -> Option<Tree
     let criticality = members.get(CRITICALITY)?.as_str()?;
     let item = members.get("value");
     let octets = json::unhex(item.or(members.get("extensionValue"))?.as_str()?)?;
-    let mut shown = map!(name(id) => value(id, &octets, true, depth + 1, flaws));
+    let mut shown = map!(name(id) => value(id, &octets, depth + 1, flaws));
     if item.and(inspect::item_criticality(id)) != Some(criticality) {
         shown.add(CRITICALITY, criticality.to_owned());
     }
@@ -212,7 +220,7 @@ pub fn encode(message: &str, procedure: Option<u8>, fields: &Map) -> Result<Vec<
 fn keep_octets(ie: &mut Map, octets: &[u8]) -> Result<()> {
     let (name, given) = &mut ie.0[0];
     let id = inspect::ie_names().iter().find(|known| known.1 == name).context("no such IE")?.0;
-    if *given == own_value(name, &value(id, octets, true, 0, &mut Flaws::default()))? {
+    if *given == own_value(name, &value(id, octets, 0, &mut Flaws::default()))? {
         *given = map!(OCTETS => Tree::hex(octets)).into();
     }
     Ok(())

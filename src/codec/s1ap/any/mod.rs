@@ -58,8 +58,12 @@ pub fn message_names() -> impl Iterator<Item = &'static str> {
 }
 
 fn ie_name(id: u16) -> Option<&'static str> {
-    let names = inspect::ie_names();
-    names.binary_search_by_key(&id, |known| known.0).ok().map(|index| names[index].1)
+    static ALL: LazyLock<Vec<Option<&str>>> = LazyLock::new(|| {
+        let names = inspect::ie_names();
+        let name = |id| names.iter().find(|known| known.0 == id).map(|known| known.1);
+        (0..=names.iter().map(|known| known.0).max().unwrap_or(0)).map(name).collect()
+    });
+    *ALL.get(usize::from(id))?
 }
 
 /// What could be read of a message.
@@ -120,6 +124,7 @@ impl Reading {
         };
         let known = known(envelope.procedure_code(), kind);
         if with_fields {
+            self.fields.0.reserve(8);
             fields::add_envelope(&mut self.fields, known, KINDS[kind], envelope.criticality());
         }
         if self.procedure == Some(PRIVATE_MESSAGE) {
@@ -158,13 +163,13 @@ impl Reading {
             let field =
                 ProtocolIEField::decode(&mut reader).map_err(|error| fault(&reader, error))?;
             let (id, value) = (field.id.0, &field.value[..]);
-            self.note(id, value);
-            let mut flaws = fields::Flaws::default();
-            let tree = fields::value(id, value, with_fields, 0, &mut flaws);
-            if with_fields {
-                fields::add_ie(&mut self.fields, known, &field, tree, &flaws);
-            }
-            if let Some(problem) = flaws.problem {
+            let is_read = self.note(id, value);
+            let problem = match with_fields {
+                true => fields::add_ie(&mut self.fields, known, &field),
+                false if is_read => None,
+                false => fields::check(id, value),
+            };
+            if let Some(problem) = problem {
                 let offset = (start + reader.position() / 8).saturating_sub(value.len());
                 self.error.get_or_insert(Error::new(fields::name(id), offset, problem));
             }
@@ -172,38 +177,46 @@ impl Reading {
         Ok(())
     }
 
-    /// Keeps the value of an IE that an observer follows UEs by, or mentions in a summary.
-    fn note(&mut self, id: u16, octets: &[u8]) {
-        fn value<T: Value>(octets: &[u8]) -> Option<T> {
-            T::read(&mut Reader::new(octets)).ok()
+    /// Keeps the value of an IE that an observer follows UEs by, or mentions in a summary. Says
+    /// whether the IE has thereby been seen to decode.
+    fn note(&mut self, id: u16, octets: &[u8]) -> bool {
+        fn keep<T: Value>(place: &mut Option<T>, octets: &[u8]) -> bool {
+            T::read(&mut Reader::new(octets)).map(|value| _ = place.get_or_insert(value)).is_ok()
         }
         match id {
-            ie::MME_UE_S1AP_ID::ID | ie::SourceMME_UE_S1AP_ID::ID => {
-                self.mme_id = self.mme_id.or(value(octets));
+            ie::MME_UE_S1AP_ID::ID | ie::SourceMME_UE_S1AP_ID::ID => keep(&mut self.mme_id, octets),
+            ie::eNB_UE_S1AP_ID::ID => keep(&mut self.enb_id, octets),
+            ie::UE_S1AP_IDs::ID => lenient(octets).map(|ids| self.note_ids(ids)).is_some(),
+            ie::S_TMSI::ID => keep(&mut self.s_tmsi, octets),
+            ie::TAI::ID => keep(&mut self.tai, octets),
+            ie::UEPagingID::ID => keep(&mut self.paged, octets),
+            ie::UEIdentityIndexValue::ID => keep(&mut self.paging_index, octets),
+            ie::Cause::ID => keep(&mut self.cause, octets),
+            ie::eNBname::ID | ie::MMEname::ID => keep(&mut self.node_name, octets),
+            ie::NAS_PDU::ID => nas_in(id, octets).map(|nas| self.nas.push(nas)).is_some(),
+            ie::Source_ToTarget_TransparentContainer::ID => {
+                self.handover = Some(octets.to_vec());
+                false
             }
-            ie::eNB_UE_S1AP_ID::ID => self.enb_id = value(octets),
-            ie::UE_S1AP_IDs::ID => match lenient(octets) {
-                Some(asn::UES1APIDs::uE_S1AP_ID_pair(pair)) => {
-                    self.mme_id = Some(MmeUeId(pair.mme_ue_s1ap_id.0));
-                    self.enb_id = Some(EnbUeId(pair.enb_ue_s1ap_id.0));
-                }
-                Some(asn::UES1APIDs::mME_UE_S1AP_ID(id)) => self.mme_id = Some(MmeUeId(id.0)),
-                _ => {}
-            },
-            ie::S_TMSI::ID => self.s_tmsi = value(octets),
-            ie::TAI::ID => self.tai = value(octets),
-            ie::UEPagingID::ID => self.paged = value(octets),
-            ie::UEIdentityIndexValue::ID => self.paging_index = value(octets),
-            ie::Cause::ID => self.cause = value(octets),
-            ie::eNBname::ID | ie::MMEname::ID => self.node_name = value(octets),
-            ie::Source_ToTarget_TransparentContainer::ID => self.handover = Some(octets.to_vec()),
             ie::E_RABToBeSetupListBearerSUReq::ID
             | ie::E_RABToBeSetupListCtxtSUReq::ID
             | ie::E_RABToBeModifiedListBearerModReq::ID => {
-                let items = lenient::<asn::ERABList>(octets).into_iter().flat_map(|list| list.0);
-                self.nas.extend(items.filter_map(|item| nas_in(item.id.0, &item.value)));
+                let Some(asn::ERABList(items)) = lenient(octets) else { return false };
+                self.nas.extend(items.iter().filter_map(|item| nas_in(item.id.0, &item.value)));
+                true
             }
-            _ => self.nas.extend(nas_in(id, octets)),
+            _ => false,
+        }
+    }
+
+    fn note_ids(&mut self, ids: asn::UES1APIDs) {
+        match ids {
+            asn::UES1APIDs::uE_S1AP_ID_pair(pair) => {
+                self.mme_id = Some(MmeUeId(pair.mme_ue_s1ap_id.0));
+                self.enb_id = Some(EnbUeId(pair.enb_ue_s1ap_id.0));
+            }
+            asn::UES1APIDs::mME_UE_S1AP_ID(id) => self.mme_id = Some(MmeUeId(id.0)),
+            _ => {}
         }
     }
 }

@@ -16,7 +16,7 @@ fn encoded(message: &str, fields: serde_json::Value) -> Vec<u8> {
 
 #[test]
 fn every_ie_of_the_standard_has_a_type() {
-    let untyped = |&&(id, _): &&(u16, &str)| types::read(id, &[], false).is_none();
+    let untyped = |&&(id, _): &&(u16, &str)| types::read(id, &[]).is_none();
     let names: Vec<_> = inspect::ie_names().iter().filter(untyped).map(|known| known.1).collect();
     assert_eq!(names, ["UEPagingID", "eNBname", "MMEname"]);
 }

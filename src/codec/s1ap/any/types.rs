@@ -3,29 +3,43 @@
 //! `oxirush-s1ap` can make a tree of a whole PDU, but shows an IE as bare octets unless it is
 //! encoded in the one right way. Real senders are not that exact, so IEs are read one by one.
 
-use oxirush_s1ap::aper::Reader;
 use oxirush_s1ap::aper::json::{Tree, Value};
+use oxirush_s1ap::aper::{Reader, encode_into};
 use oxirush_s1ap::s1ap::*;
 use oxirush_s1ap::{Decode, Encode, Error};
 
 /// A value, and whether it encodes to the octets that it was read from.
 pub type Read = Result<(Value, bool), Error>;
 
-/// Unless the value is `wanted`, it is only checked.
-fn read_as<'a, T: Decode<'a> + Encode + Tree>(octets: &'a [u8], wanted: bool) -> Read {
+fn read_as<'a, T: Decode<'a> + Encode + Tree>(octets: &'a [u8]) -> Read {
     let value = T::decode(&mut Reader::new(octets))?;
-    let is_exact = || oxirush_s1ap::aper::encode(&value).is_ok_and(|again| again == octets);
-    Ok(if wanted { (value.to_tree(), is_exact()) } else { (Value::Null, true) })
+    let mut again = Vec::with_capacity(octets.len() + 8);
+    let is_exact = encode_into(&value, &mut again).is_ok() && again == octets;
+    Ok((value.to_tree(), is_exact))
+}
+
+fn check_as<'a, T: Decode<'a>>(octets: &'a [u8]) -> Option<Error> {
+    T::decode(&mut Reader::new(octets)).err()
 }
 
 macro_rules! types {
     ($($id:literal $type:ty,)*) => {
         /// `None` for an IE that is not listed.
-        pub fn read(id: u16, octets: &[u8], wanted: bool) -> Option<Read> {
-            Some(match id {
-                $($id => read_as::<$type>(octets, wanted),)*
+        pub fn read(id: u16, octets: &[u8]) -> Option<Read> {
+            let read = match id {
+                $($id => read_as::<$type>,)*
                 _ => return None,
-            })
+            };
+            Some(read(octets))
+        }
+
+        /// Why an IE that is listed does not decode.
+        pub fn check(id: u16, octets: &[u8]) -> Option<Error> {
+            let check = match id {
+                $($id => check_as::<$type>,)*
+                _ => return None,
+            };
+            check(octets)
         }
     };
 }
