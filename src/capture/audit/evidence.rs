@@ -12,6 +12,9 @@ const MOST_SIGHTINGS: usize = 1_000_000;
 /// Pages that are closer than this, with no answer between them, are one attempt.
 const RETRY: Duration = Duration::from_secs(60);
 
+/// A capture of several layers shows a connection opening in each, within this time.
+const ECHO: Duration = Duration::from_secs(5);
+
 /// One appearance of an identity in a message to or from a UE.
 pub struct Sighting {
     pub frame: u64,
@@ -32,6 +35,13 @@ impl Sighting {
     }
 }
 
+/// The message that opened a connection.
+struct Opening {
+    frame: u64,
+    time: Time,
+    protocol: Protocol,
+}
+
 #[derive(Default)]
 pub struct Evidence {
     pub messages: u64,
@@ -44,7 +54,7 @@ pub struct Evidence {
     pub tally: Tally,
     /// Packets and messages that could not be read.
     pub faults: u64,
-    connections: HashMap<UeNumber, u64>,
+    connections: HashMap<UeNumber, Opening>,
     /// The frame from which there was no more room.
     full_at: Option<u64>,
 }
@@ -60,10 +70,15 @@ impl Evidence {
         }
         for (given_up, kept) in merged {
             let connection = self.connections.remove(given_up);
-            self.connections.extend(connection.map(|frame| (*kept, frame)));
+            self.connections.extend(connection.map(|opening| (*kept, opening)));
         }
         if let Some(ue) = record.ue.filter(|_| record.opens_connection) {
-            self.connections.insert(ue, record.origin.frame);
+            let (frame, time, protocol) =
+                (record.origin.frame, record.origin.time, record.message.protocol);
+            let is_echo = |last: &Opening| last.protocol != protocol && time - last.time < ECHO;
+            if !self.connections.get(&ue).is_some_and(is_echo) {
+                self.connections.insert(ue, Opening { frame, time, protocol });
+            }
         }
         record.message.walk(&mut |message| self.add_facts(record, message));
     }
@@ -85,7 +100,7 @@ impl Evidence {
                     }
                     if role != Role::Mentioned {
                         let connection =
-                            ue.and_then(|ue| self.connections.get(&ue)).copied().unwrap_or(0);
+                            ue.and_then(|ue| self.connections.get(&ue)).map_or(0, |it| it.frame);
                         let identity = identity.clone();
                         self.sightings.push(Sighting {
                             frame,
