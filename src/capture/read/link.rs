@@ -49,9 +49,12 @@ impl Layers {
             252 => self.exported(reader, found),
             // These four are free for private use, and srsRAN uses them so.
             147 => self.mac(reader, found),
-            148 => Ok(found.message(Payload::Nas(None), data)),
+            148 | 150 => {
+                found.message(if link == 148 { Payload::Nas(None) } else { Payload::S1ap }, data);
+                Ok(())
+            }
             149 => reader.take(8, "UDP header").and_then(|_| self.datagram(reader, found)),
-            150 => Ok(found.message(Payload::S1ap, data)),
+
             _ => {
                 if self.unknown_links.insert(link) {
                     found.fault(

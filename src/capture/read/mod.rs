@@ -13,7 +13,6 @@ mod tcp;
 mod tests;
 mod udp;
 
-use std::io::Read;
 use std::net::SocketAddr;
 
 use self::file::File;
@@ -161,7 +160,8 @@ impl Capture {
 }
 
 /// Every message of one kind in a capture that is known to be sound.
-pub fn messages(file: impl Read + 'static, payload: Payload) -> Vec<(Origin, Vec<u8>)> {
+#[cfg(test)]
+pub fn messages(file: impl std::io::Read + 'static, payload: Payload) -> Vec<(Origin, Vec<u8>)> {
     let mut all = Vec::new();
     let mut keep = |found: Result<Pdu<'_>, Fault>| {
         all.extend(

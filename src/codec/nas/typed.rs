@@ -28,11 +28,10 @@ macro_rules! messages {
                 $(if frame.layout.message_type == $code
                     $(&& frame.layout.direction == Some(Direction::$direction))?
                 {
-                    return Ok(Self::$message($message {
-                        $($must: fields.mandatory()?,)*
-                        $($may: fields.optional($iei),)*
-                        other: fields.other(&[$($iei),*]),
-                    }));
+                    let mut message = $message::new($(fields.mandatory::<$must_type>()?),*);
+                    $(message.$may = fields.optional($iei);)*
+                    message.other = fields.other(&[$($iei),*]);
+                    return Ok(Self::$message(message));
                 })*
                 Err(DecodeError::UnknownType(frame.header))
             }

@@ -161,19 +161,9 @@ impl Value for UpdateType {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct AdditionalUpdateType(pub u8);
 
-impl AdditionalUpdateType {
-    pub fn sms_only(self) -> bool {
-        self.0 & 1 != 0
-    }
-}
-
 /// The first octet of EPS network feature support (9.9.3.12A).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct NetworkFeatures(pub u8);
-
-impl NetworkFeatures {
-    pub const IMS_VOICE: Self = Self(1);
-}
 
 /// TS 24.008 10.5.5.6.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
