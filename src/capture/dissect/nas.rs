@@ -6,7 +6,7 @@ use super::{
 };
 use crate::codec::nas::layout::Layout;
 use crate::codec::nas::pdu;
-use crate::codec::nas::{Envelope, Frame, Header, Protected, ServiceRequest};
+use crate::codec::nas::{Emm, Envelope, Frame, Header, Protected, ServiceRequest};
 use crate::ident::{Direction, STmsi};
 
 /// How the body of a message came to be read.
@@ -48,6 +48,7 @@ impl Dissector {
         message.direction = direction;
         message.fields.0.reserve(if self.is_full() { 8 } else { 0 });
         let envelope = Envelope::decode(pdu);
+        let named = named.or_else(|| old_guti(envelope.as_ref().ok().filter(|_| cx.ue.is_none())?));
         if let (Ok(envelope), Some(s_tmsi)) = (&envelope, named) {
             self.follow_changing_tmsi(s_tmsi, envelope, cx);
         }
@@ -164,6 +165,15 @@ impl Dissector {
     pub(super) fn note_mac(&mut self, mac: Option<Mac>, message: &mut Message) {
         self.tally.wrong_macs += u64::from(mac == Some(Mac::Wrong));
         message.facts.extend(mac.map(Fact::Mac));
+    }
+}
+
+/// Outside its areas a UE gives the eNB no S-TMSI, and only its update names it.
+fn old_guti(envelope: &Envelope) -> Option<STmsi> {
+    let Envelope::Protected(protected) = envelope else { return None };
+    match Emm::decode(protected.body, Direction::Uplink) {
+        Ok(Emm::TrackingAreaUpdateRequest(request)) => Some(request.old_guti.s_tmsi()),
+        _ => None,
     }
 }
 
