@@ -39,6 +39,7 @@ pub enum Denial {
     Unanswered(Unanswered),
 }
 
+#[cfg(test)]
 impl Questions {
     pub fn is_empty(&self) -> bool {
         self.open.is_empty()

@@ -129,6 +129,7 @@ impl Mme {
     }
 
     /// What the MME still holds of UEs. Nothing, once all have gone and their timers have run.
+    #[cfg(test)]
     pub fn leftovers(&self) -> Vec<&'static str> {
         let named =
             self.enbs.values().any(|enb| !enb.connections.is_empty() || !enb.names.is_empty());

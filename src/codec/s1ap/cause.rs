@@ -55,7 +55,6 @@ causes! {
     ABSTRACT_SYNTAX_NOTIFY = Protocol(CauseProtocol::abstract_syntax_error_ignore_and_notify),
     WRONG_STATE = Protocol(CauseProtocol::message_not_compatible_with_receiver_state),
     FALSELY_CONSTRUCTED = Protocol(CauseProtocol::abstract_syntax_error_falsely_constructed_message),
-    OVERLOAD = Misc(CauseMisc::control_processing_overload),
     OPERATOR = Misc(CauseMisc::om_intervention),
     MISC_UNSPECIFIED = Misc(CauseMisc::unspecified),
     UNKNOWN_PLMN = Misc(CauseMisc::unknown_PLMN),

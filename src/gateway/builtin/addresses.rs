@@ -70,6 +70,7 @@ impl Addresses {
         self.own.contains(&address)
     }
 
+    #[cfg(test)]
     pub fn is_empty(&self) -> bool {
         self.v6.iter().chain([&self.v4]).all(|pool| pool.holders.is_empty())
     }

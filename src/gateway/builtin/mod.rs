@@ -123,6 +123,7 @@ impl Gateway {
     }
 
     /// Whether it holds no session, address, tunnel or data.
+    #[cfg(test)]
     pub fn is_empty(&self) -> bool {
         self.ues.is_empty()
             && self.tunnels.is_empty()
