@@ -3,6 +3,7 @@
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
 use std::path::PathBuf;
 use std::sync::Mutex;
+use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
 
@@ -14,7 +15,7 @@ use crate::ident::{Imsi, Key, Plmn, Tac};
 use crate::net::sctp::{self, Transport};
 use crate::scenario::network::{self, Foreign, Site};
 use crate::scenario::play::Core;
-use crate::scenario::script::Service;
+use crate::scenario::script::{self, Service};
 use crate::sim::Usim;
 
 #[derive(clap::Args)]
@@ -55,6 +56,9 @@ pub struct Flags {
     /// What UEs ping [default: the first address of their /16, or of their /48]
     #[arg(long, requires = "mme", value_name = "ADDRESS", value_delimiter = ',')]
     ping: Vec<IpAddr>,
+    /// How long it must be silent after an order before the next step is taken
+    #[arg(long, requires = "mme", value_name = "TIME", default_value = "250ms", value_parser = script::duration)]
+    settle: Duration,
 }
 
 /// The files of the first of a core's SIMs.
@@ -73,6 +77,7 @@ impl Flags {
             tacs: self.tac.clone(),
             enb_addresses: self.enb_addresses(mme)?,
             ping: self.ping.clone(),
+            settle: self.settle,
         };
         let s1 = sctp::Config::new(transport, mme, s1ap::PPID);
         let s1 = sctp::Config { udp_port: self.udp_port, ..s1 };

@@ -93,16 +93,17 @@ pub fn run(args: Args) -> Outcome {
 
     let seed = args.seed.unwrap_or_else(|| clock::rng().random::<u32>().into());
     let mut all = Vec::new();
-    play_all(&scenarios, &core, seed, |scenario, outcome| {
+    let finished = play_all(&scenarios, &core, seed, |scenario, outcome| {
+        let hopeless = outcome.unreachable().map(|why| anyhow!("stopped: {why}"));
         cards.save(&core).map_err(Failure::Run)?;
         let played = Played::new(scenario, outcome, &known);
         files.record(&played).map_err(Failure::Run)?;
         output::print(|out| played.write(args.ladder, out))?;
         all.push(played);
-        Ok(())
-    })?;
+        hopeless.map(Failure::Run).map_or(Ok(()), Err)
+    });
     files.finish(&all, seed).map_err(Failure::Run)?;
-    sum_up(&all, seed)
+    finished.and_then(|()| sum_up(&all, seed))
 }
 
 impl Args {

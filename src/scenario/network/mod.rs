@@ -5,6 +5,7 @@ mod simulated;
 mod sockets;
 
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::time::Duration;
 
 use anyhow::{Context, Result};
 use bytes::Bytes;
@@ -63,6 +64,8 @@ pub struct Site {
     pub enb_addresses: Vec<IpAddr>,
     /// What answers pings, of either family. Otherwise it is guessed from the UE's address.
     pub ping: Vec<IpAddr>,
+    /// How long it must be silent for a procedure to count as over.
+    pub settle: Duration,
 }
 
 /// The scheme and policy of our own core's subscribers, where a scenario leaves them open.
@@ -86,6 +89,7 @@ impl Site {
             tacs: mme.areas.iter().flatten().map(|tai| tai.tac).collect(),
             enb_addresses: Self::loopback_enbs(),
             ping: [gateway.ipv4.addr().into()].into_iter().chain(ipv6).collect(),
+            settle: Duration::from_millis(100),
         }
     }
 

@@ -132,6 +132,9 @@ pub fn edit_nas(plain: &[u8], edits: &[Edit]) -> Result<Vec<u8>> {
     let (frame, mut fields) = (nas::Frame::decode(plain, Direction::Uplink)?, Map::default());
     frame.add_fields(&mut fields);
     apply(&mut fields, edits)?;
+    // An IE that was added goes where the standard has it.
+    let place = |name: &str| frame.layout.slots.iter().position(|slot| same_name(slot.name, name));
+    fields.0.sort_by_key(|(name, _)| place(name).unwrap_or(usize::MAX));
     nas::pdu::encode(frame.layout.name, Direction::Uplink, fields)
 }
 
@@ -149,6 +152,10 @@ pub fn altered(message: &Message, target: &Message, edits: &[Edit]) -> Result<Ve
     }
     match message.protocol {
         Protocol::Nas => {
+            // A message that has lost its security header goes in the clear.
+            if fields.get("Security header type").is_none() {
+                fields.remove("Ciphered message");
+            }
             nas::pdu::encode(&message.name, message.direction.unwrap_or(Direction::Uplink), fields)
         }
         _ => s1ap::any::encode(&message.name, None, &fields),

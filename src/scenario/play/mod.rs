@@ -62,6 +62,16 @@ impl Failure {
     }
 }
 
+impl Outcome {
+    /// Why not even an association could be made, which the next scenario would find too.
+    pub fn unreachable(&self) -> Option<&str> {
+        match &self.verdict {
+            Verdict::Failed(failure) if self.ladder.is_empty() => Some(&failure.came),
+            _ => None,
+        }
+    }
+}
+
 impl From<Verdict> for Outcome {
     fn from(verdict: Verdict) -> Self {
         Self { verdict, duration: Duration::ZERO, ladder: String::new(), packets: Vec::new() }
@@ -202,7 +212,7 @@ impl<'a> Play<'a> {
     /// Ends the associations in good order, so that the core is ready for the next scenario.
     fn leave(&mut self) {
         (0..self.scenario.enbs.len()).for_each(|enb| self.network.disconnect(EnbIndex(enb)));
-        let end = self.network.now() + Self::QUIET;
+        let end = self.network.now() + self.site.settle;
         while self.network.next(end).is_some() && self.network.now() < end {}
     }
 

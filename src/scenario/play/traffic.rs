@@ -23,9 +23,6 @@ pub struct Armed<'a> {
 }
 
 impl<'a> Play<'a> {
-    /// How long the network is silent when a procedure is over.
-    pub(super) const QUIET: Duration = Duration::from_millis(100);
-
     /// Runs the network until `is_done`, which it says, or for `limit`.
     pub(super) fn until(
         &mut self,
@@ -34,7 +31,9 @@ impl<'a> Play<'a> {
     ) -> Result<bool> {
         let end = self.network.now() + limit;
         while !is_done(self)? {
-            if !self.advance(end)? && self.network.now() >= end {
+            // What is due at the very end still counts, but a flood does not put the end off.
+            let grace = if self.advance(end)? { self.site.settle } else { Duration::ZERO };
+            if self.network.now() >= end + grace {
                 return is_done(self);
             }
         }
@@ -43,9 +42,10 @@ impl<'a> Play<'a> {
 
     /// Lets what follows from an order die down.
     pub(super) fn settle(&mut self) -> Result<()> {
-        let end = self.network.now() + 20 * Self::QUIET;
-        while self.advance(end.min(self.network.now() + Self::QUIET))? && self.network.now() < end {
-        }
+        let end = self.network.now() + 20 * self.site.settle;
+        while self.advance(end.min(self.network.now() + self.site.settle))?
+            && self.network.now() < end
+        {}
         Ok(())
     }
 

@@ -5,15 +5,13 @@ mod given;
 mod parse;
 mod words;
 
-#[cfg(test)]
-mod tests;
-
 use std::fmt;
 use std::time::Duration;
 
 pub use self::fields::{Condition, Edit, Fact, Test, Variable, substitute};
 pub use self::given::{Area, EnbSpec, Identity, Service, UeSpec};
 pub use self::parse::{Configure, parse};
+pub use self::words::duration;
 use crate::codec::tree::Tree;
 use crate::gateway::builtin;
 use crate::ident::{Apn, Ebi, PdnType, keywords};

@@ -7,7 +7,7 @@ use crate::codec::nas::{
     self, Emm, EmmCause, Envelope, IdentityType, Message, MobileIdentity, Protected, SecurityHeader,
 };
 use crate::codec::s1ap::{EstablishmentCause, NextHop};
-use crate::crypto::{Count, NasSecurity, kdf};
+use crate::crypto::{Count, NasSecurity, Refusal, kdf};
 use crate::ident::{Amf, Direction, Ebi, Kasme, Kenb, Ksi, Rand, Res, SubscriberId};
 use crate::sim::radio::Uplink;
 use crate::sim::usim::Rejected;
@@ -115,7 +115,7 @@ impl Ue {
             Envelope::Protected(it) => {
                 let keys =
                     self.keys.current.as_mut().ok_or("it is under keys that the UE lacks")?;
-                let (_, plain) = keys.open(&it, 0).or(Err("it failed the integrity check"))?;
+                let (_, plain) = keys.open(&it, 0).map_err(reason)?;
                 self.network_has_keys();
                 decode(&plain).map(Some)
             }
@@ -209,9 +209,14 @@ impl Ue {
             }
             (None, _) => return self.reject_security_mode(EmmCause::SECURITY_MODE_REJECTED),
         };
-        keys.open(protected, 0).or(Err("it failed the integrity check"))?;
+        keys.open(protected, 0).map_err(reason)?;
         if command.replayed_capability != self.capability_sent() {
             return self.reject_security_mode(EmmCause::UE_SECURITY_CAPABILITIES_MISMATCH);
+        }
+        // Both kinds of capability start with the same two octets.
+        let own = nas::UeNetworkCapability(command.replayed_capability.0.clone());
+        if !own.supports_eea(command.algorithms.eea) || !own.supports_eia(command.algorithms.eia) {
+            return self.reject_security_mode(EmmCause::SECURITY_MODE_REJECTED);
         }
 
         let link = self.link.as_mut().ok_or("the connection has ended")?;
@@ -284,6 +289,13 @@ impl Ue {
             self.report(Report::Refused("the eNB was given a wrong next hop key"));
             self.leave();
         }
+    }
+}
+
+fn reason(refusal: Refusal) -> &'static str {
+    match refusal {
+        Refusal::Replay => "its NAS count has been used before",
+        Refusal::Mac | Refusal::Exhausted => "it failed the integrity check",
     }
 }
 
