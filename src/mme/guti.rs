@@ -48,7 +48,7 @@ impl Gutis {
     }
 
     /// The one to page with. Where the UE may hold either, they take turns (5.4.1.6).
-    pub fn to_page(&mut self, attempt: u8) -> Option<&mut Assignment> {
+    pub fn for_page(&mut self, attempt: u8) -> Option<&mut Assignment> {
         let staged = self.staged.as_deref_mut().filter(|staged| staged.offered);
         let entry = match self.current.as_mut() {
             Some(current) if attempt.is_multiple_of(2) || staged.is_none() => current,

@@ -34,7 +34,7 @@ impl Ue {
     /// What the next page by S-TMSI draws its value from, and when it is sent.
     fn temporary_page(&mut self) -> Option<(Occasion, &mut Assignment)> {
         let occasion = self.permanent_occasion();
-        let assignment = self.gutis.to_page(self.paging.filter(|it| !it.permanent)?.attempt)?;
+        let assignment = self.gutis.for_page(self.paging.filter(|it| !it.permanent)?.attempt)?;
         let index = assignment.paging_index().unwrap_or(occasion.index);
         Some((Occasion { index, ..occasion }, assignment))
     }

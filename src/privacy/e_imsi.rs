@@ -54,6 +54,7 @@ impl<U: Copy + Ord> Index<U> {
         }
     }
 
+    #[cfg(test)]
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }

@@ -146,6 +146,7 @@ impl<U: Copy + Ord + Default> Directory<U> {
         Some(idm::draw(self.ranges.shared_part(*a, *b)?, &mut [a_held, b_held], rng))
     }
 
+    #[cfg(test)]
     pub fn is_empty(&self) -> bool {
         self.claims.is_empty() && self.ranges.in_use() == 0
     }

@@ -228,6 +228,7 @@ impl<U: Copy + Eq> Pool<U> {
         holders.into_iter().flatten().map(|&(ue, _)| ue)
     }
 
+    #[cfg(test)]
     pub fn in_use(&self) -> usize {
         self.holders.len()
     }

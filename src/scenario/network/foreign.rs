@@ -64,9 +64,9 @@ fn fits(spec: &UeSpec, usim: &Usim) -> bool {
 fn lack(spec: &UeSpec) -> String {
     match (spec.scheme.filter(|&scheme| scheme != Scheme::Imsi), spec.tmsi) {
         _ if spec.profile.is_some() => "it chooses the core's ecies profile".into(),
-        (Some(scheme), None) => format!("it needs a {scheme} subscriber (--sim)"),
+        (Some(scheme), None) => format!("it needs a subscriber of the scheme {scheme} (--sim)"),
         (Some(scheme), Some(policy)) => {
-            format!("it needs a {scheme} and {policy} subscriber (--sim)")
+            format!("it needs a subscriber of {scheme} with the policy {policy} (--sim)")
         }
         (None, Some(policy)) => format!("it needs a subscriber with the policy {policy} (--sim)"),
         (None, None) => "it needs another subscriber (--imsi)".into(),

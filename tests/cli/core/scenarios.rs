@@ -89,7 +89,7 @@ fn a_core_in_another_process_takes_what_its_subscribers_allow() {
         "pass idle/paging",
         "skip attach/two-ues  it needs another subscriber",
         "skip detach/by-network  it gives the core an order",
-        "skip schemes/kjgn  it needs a kjgn subscriber",
+        "skip schemes/kjgn  it needs a subscriber of the scheme kjgn",
         "skip handover/x2  it needs more eNBs",
         "skip tau/area-list  it counts on our core's settings",
     ] {
