@@ -4,5 +4,6 @@ mod capture;
 mod core;
 mod study;
 
+#[expect(dead_code, reason = "some of it serves the unit tests only")]
 #[path = "../../src/testing.rs"]
 mod testing;
