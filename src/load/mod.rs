@@ -108,6 +108,11 @@ impl Load {
         }
     }
 
+    /// Leaves the core, once it has the last of what the UEs sent.
+    pub async fn close(self) {
+        self.radio.close().await;
+    }
+
     /// `progress` is called twice a second, and can end the phase early.
     pub async fn run(
         &mut self,

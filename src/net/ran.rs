@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::io;
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
+use std::time::Duration;
 
 use bytes::Bytes;
 use tokio::net::UdpSocket;
@@ -16,6 +17,9 @@ use super::{clock, sctp};
 use crate::sim::{EnbIndex, Output, Ran};
 
 const QUEUE: usize = 4096;
+
+/// How long an MME has to agree to the end of an association.
+const LINGER: Duration = Duration::from_secs(2);
 
 enum Event {
     S1(sctp::Event),
@@ -70,6 +74,26 @@ impl RanTask {
             self.enbs.remove(&association.id);
         }
         self.ran.enb(enb).handle_closed();
+    }
+
+    /// Sends what the eNBs have yet to send, and waits a little for their associations to end.
+    pub async fn close(mut self) {
+        while let Some(output) = self.ran.poll_output(clock::now()) {
+            if let Output::S1ap { from, stream, pdu } = output {
+                self.send_s1ap(from, stream, pdu);
+            }
+        }
+        self.associations.clear();
+        let all_down = async {
+            while !self.enbs.is_empty()
+                && let Some(event) = self.events.recv().await
+            {
+                if let Event::S1(sctp::Event::Down { id, .. }) = event {
+                    self.enbs.remove(&id);
+                }
+            }
+        };
+        let _ = tokio::time::timeout(LINGER, all_down).await;
     }
 
     /// Gives an eNB a user plane, on the port that its gateway uses too.

@@ -188,9 +188,7 @@ async fn measure(
     if std::io::stderr().is_terminal() {
         eprint!("\r\x1b[K");
     }
-    // Outside the kernel, an association is ended by a task, which needs a moment.
-    drop(load);
-    tokio::time::sleep(Duration::from_millis(100)).await;
+    load.close().await;
     Ok(report)
 }
 
