@@ -21,6 +21,7 @@ mod privacy;
 
 // State machines.
 mod diameter;
+mod sctp;
 
 mod gateway;
 mod hss;

@@ -12,9 +12,6 @@ pub const SCTP: u8 = 132;
 
 pub const GSMTAP_PORT: u16 = 4729;
 
-/// SCTP's checksum.
-pub static CRC_32C: crc::Crc<u32> = crc::Crc::<u32>::new(&crc::CRC_32_ISCSI);
-
 /// SCTP's payload protocol identifiers.
 pub mod ppid {
     pub const S1AP: u32 = 18;

@@ -6,7 +6,8 @@ use std::collections::HashMap;
 use std::io::{self, Write};
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 
-use super::numbers::{self, CRC_32C, ppid};
+use super::numbers::{self, ppid};
+use crate::codec::sctp::{self, Bundle, CRC_32C, Chunk, Data, Tag, Tsn};
 use crate::time::Time;
 
 /// The most of a message that goes in one SCTP chunk, which has to fit in an IP packet.
@@ -112,25 +113,13 @@ impl<W: Write> Writer<W> {
         let addresses = addresses(source.ip(), destination.ip());
         let ports = ports(source, destination);
         // Wireshark tells associations apart by ports and tag, not by address.
-        let tag = CRC_32C.checksum(&[&addresses[..], &ports].concat()).max(1);
-        for (index, piece) in pieces.enumerate() {
-            let begins_and_ends = u8::from(index == 0) << 1 | u8::from(index + 1 == count);
-            let mut packet = [
-                &ports[..],
-                &tag.to_be_bytes(),
-                &[0; 4],
-                &[0, begins_and_ends],
-                &length_field(16 + piece.len())?,
-                &first_tsn.wrapping_add(index as u32).to_be_bytes(),
-                &stream.to_be_bytes(),
-                &sequence.to_be_bytes(),
-                &ppid.to_be_bytes(),
-                piece,
-            ]
-            .concat();
-            packet.resize(packet.len().next_multiple_of(4), 0);
-            let sum = CRC_32C.checksum(&packet);
-            packet[8..12].copy_from_slice(&sum.to_le_bytes());
+        let tag = Tag(CRC_32C.checksum(&[&addresses[..], &ports].concat()).max(1));
+        let header = sctp::Header { source: source.port(), destination: destination.port(), tag };
+        for (index, payload) in pieces.enumerate() {
+            let (tsn, is_first, is_last) = (Tsn(first_tsn) + index, index == 0, index + 1 == count);
+            let data =
+                Data { tsn, stream, sequence, ppid, is_first, is_last, is_urgent: false, payload };
+            let packet = Bundle::of(header, &Chunk::Data(data));
             self.ip(time, &addresses, numbers::SCTP, &packet)?;
         }
         Ok(())

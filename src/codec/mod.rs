@@ -11,6 +11,7 @@ pub mod nas;
 mod reader;
 pub mod rrc;
 pub mod s1ap;
+pub mod sctp;
 pub mod tree;
 
 use std::borrow::Cow;

@@ -1,5 +1,6 @@
 //! The real time and the real random source, for those who drive the state machines.
 
+use std::pin::Pin;
 use std::sync::LazyLock;
 use std::time::{Duration, Instant, SystemTime};
 
@@ -17,10 +18,36 @@ pub fn now() -> Time {
 
 /// With no deadline it sleeps for ever.
 pub async fn sleep_until(deadline: Option<Time>) {
-    match deadline.and_then(|deadline| START.1.checked_add(deadline - START.0)) {
+    match deadline.and_then(instant) {
         Some(instant) => tokio::time::sleep_until(instant.into()).await,
         None => std::future::pending().await,
     }
+}
+
+/// A timer for a loop whose deadline keeps moving. Setting one of the runtime's costs a system call
+/// where it is the next to run out, so this is set only when it would otherwise be late.
+#[derive(Default)]
+pub struct Alarm(Option<(Time, Pin<Box<tokio::time::Sleep>>)>);
+
+impl Alarm {
+    /// Returns at the deadline, or earlier. With none it may wait for ever.
+    pub async fn wait(&mut self, deadline: Option<Time>) {
+        if let Some(deadline) = deadline.filter(|&it| self.0.as_ref().is_none_or(|set| it < set.0))
+        {
+            let sleep =
+                |instant: Instant| (deadline, Box::pin(tokio::time::sleep_until(instant.into())));
+            self.0 = instant(deadline).map(sleep);
+        }
+        match &mut self.0 {
+            Some((_, sleep)) => sleep.await,
+            None => std::future::pending().await,
+        }
+        self.0 = None;
+    }
+}
+
+fn instant(time: Time) -> Option<Instant> {
+    START.1.checked_add(time - START.0)
 }
 
 /// The CPU time that this thread has used.

@@ -5,14 +5,16 @@ use std::time::Duration;
 
 use super::pieces::{Piece, Pieces};
 use super::{Found, Payload};
-use crate::capture::numbers::{CRC_32C, ppid};
+use crate::capture::numbers::ppid;
 use crate::capture::recent::Recent;
-use crate::codec::{Error, Reader, diameter};
+use crate::codec::{Error, Reader, diameter, sctp};
 use crate::time::Time;
 
 const DATA: u8 = 0;
 const INIT: u8 = 1;
 const INIT_ACK: u8 = 2;
+/// RFC 8260.
+const I_DATA: u8 = 64;
 
 const S1AP_PORT: u16 = 36412;
 /// How many chunks back a retransmission is recognised.
@@ -28,6 +30,15 @@ struct Way {
     tag: u32,
 }
 
+/// Where a fragment belongs. Those of DATA are numbered by TSN, and those of I-DATA within their message.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Place {
+    way: Way,
+    /// Its stream, whether it is unordered, and its identifier.
+    message: Option<(u16, bool, u32)>,
+    number: u32,
+}
+
 #[derive(Default)]
 struct History {
     /// A digest of each chunk, by its TSN.
@@ -37,7 +48,7 @@ struct History {
 
 pub struct Associations {
     histories: Recent<Way, History>,
-    fragments: Pieces<(Way, u32)>,
+    fragments: Pieces<Place>,
 }
 
 impl Default for Associations {
@@ -61,13 +72,9 @@ impl Associations {
         }
         while !reader.is_empty() {
             const CHUNK: &str = "SCTP chunk";
-            let ([kind, flags], length) = (reader.array(CHUNK)?, usize::from(reader.u16(CHUNK)?));
-            let too_short =
-                || Error::new(CHUNK, reader.offset(), "its length is less than its header");
-            let mut chunk = reader.part(length.checked_sub(4).ok_or_else(too_short)?, CHUNK)?;
-            reader.take((length.next_multiple_of(4) - length).min(reader.rest().len()), CHUNK)?;
+            let ([kind, flags], mut chunk) = sctp::read_item(&mut reader, CHUNK)?;
             match kind {
-                DATA => self.data(way, flags, chunk, found)?,
+                DATA | I_DATA => self.data(way, [kind, flags], chunk, found)?,
                 // The tag that it announces is the one on packets going the other way.
                 INIT | INIT_ACK => {
                     let [source, destination] = way.ports;
@@ -83,13 +90,14 @@ impl Associations {
     fn data(
         &mut self,
         way: Way,
-        flags: u8,
+        [kind, flags]: [u8; 2],
         mut chunk: Reader,
         found: &mut Found,
     ) -> Result<(), Error> {
         const FIELD: &str = "SCTP DATA chunk";
         let (tsn, stream, _sequence) = (chunk.u32(FIELD)?, chunk.u16(FIELD)?, chunk.u16(FIELD)?);
-        let (ppid, data) = (chunk.u32(FIELD)?, chunk.rest());
+        let message = (kind == I_DATA).then(|| chunk.u32(FIELD)).transpose()?;
+        let (with_ppid, ppid, data) = (chunk.rest(), chunk.u32(FIELD)?, chunk.rest());
         if self.is_repeat(way, tsn, data, found.origin.time) {
             return Ok(());
         }
@@ -102,10 +110,16 @@ impl Associations {
         while let Some(frame) = self.fragments.overflow() {
             found.fault(frame, Self::LOST);
         }
-        let (next, frame) = ((way, tsn.wrapping_add(1)), found.origin.frame);
-        let piece = Piece { octets: data.to_vec(), next, is_first, is_last, frame };
-        if let Some(whole) = self.fragments.add((way, tsn), piece) {
-            deliver(way, ppid, &whole, found);
+        // Only the first fragment of I-DATA has a payload protocol. The others have their number there.
+        let number = message.map_or(tsn, |_| if is_first { 0 } else { ppid });
+        let place = Place { way, message: message.map(|id| (stream, flags & 4 != 0, id)), number };
+        let next = Place { number: number.wrapping_add(1), ..place };
+        let octets = if is_first { with_ppid } else { data }.to_vec();
+        let piece = Piece { octets, next, is_first, is_last, frame: found.origin.frame };
+        if let Some(whole) = self.fragments.add(place, piece)
+            && let Some((&ppid, whole)) = whole.split_first_chunk()
+        {
+            deliver(way, u32::from_be_bytes(ppid), whole, found);
         }
         Ok(())
     }
@@ -141,9 +155,7 @@ fn deliver(way: Way, ppid: u32, message: &[u8], found: &mut Found) {
 
 pub fn has_valid_checksum(packet: &[u8]) -> bool {
     // Most other datagrams are told by the type and length of what would be their first chunk.
-    let Some((start, [a, b, c, d, chunks @ ..])) = packet.split_at_checked(8) else { return false };
-    let &[..15, _, high, low, ..] = chunks else { return false };
+    let Some(chunks @ &[..15 | I_DATA, _, high, low, ..]) = packet.get(12..) else { return false };
     (4..=chunks.len()).contains(&u16::from_be_bytes([high, low]).into())
-        && CRC_32C.checksum(&[start, &[0; 4], chunks].concat())
-            == u32::from_le_bytes([*a, *b, *c, *d])
+        && sctp::has_valid_checksum(packet)
 }

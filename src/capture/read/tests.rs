@@ -96,13 +96,34 @@ fn sound(message: &str, frames: &[u64]) -> (Vec<(u64, Vec<u8>)>, Vec<String>) {
 }
 
 #[test]
+fn interleaved_fragments_find_their_own_message() {
+    let release = octets(RELEASE);
+    let chunk = |tsn: u8, flags: u8, message: u8, ppid_or_number: u8, data: &[u8]| {
+        let header = format!(
+            "40{flags:02x} {:04x} {tsn:08x} 00010000 {message:08x} {ppid_or_number:08x}",
+            20 + data.len()
+        );
+        ipv4(132, 0, &[&octets(&format!("1388 1389 00000001 00000000 {header}")), data].concat())
+    };
+    let packets = [
+        chunk(1, 2, 0, 18, &release[..4]),
+        chunk(2, 2, 1, 18, &release[..8]),
+        chunk(4, 1, 0, 2, &release[12..]),
+        chunk(5, 1, 1, 1, &release[8..]),
+        chunk(3, 0, 0, 1, &release[4..12]),
+        chunk(6, 3, 2, 18, &release),
+    ];
+    assert_eq!(read(pcap(101, &packets)), sound(RELEASE, &[4, 5, 6]));
+}
+
+#[test]
 fn every_framing_leads_to_the_message() {
     let association = sctp(&[(1, 3, &octets(RELEASE))]);
     let (v4, v6) = (ipv4(132, 0, &association), ipv6(132, &association));
     let under = |header: &str, packet: &[u8]| [&octets(header), packet].concat();
     let ethernet = |types: &str, packet| under(&format!("{:024} {types}", 0), packet);
     let mut checked = association.clone();
-    let checksum = crate::capture::numbers::CRC_32C.checksum(&checked);
+    let checksum = crate::codec::sctp::CRC_32C.checksum(&checked);
     checked[8..12].copy_from_slice(&checksum.to_le_bytes());
     for (link, packet) in [
         (1, [ethernet("0800", &v4), vec![0xaa; 4]].concat()),

@@ -14,9 +14,10 @@ use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
 use super::{
-    Association, AssociationId, Config, Event, MAX_ASSOCIATIONS, MAX_MESSAGE, Outgoing, STREAMS,
-    Sink, Transport,
+    Association, AssociationId, Config, Event, MAX_ASSOCIATIONS, MAX_MESSAGE, STREAMS, Sink,
+    Transport,
 };
+use crate::sctp::Message;
 
 pub fn is_available() -> bool {
     Socket::new(Domain::IPV4, Type::STREAM, Some(Protocol::SCTP)).is_ok()
@@ -77,7 +78,7 @@ pub(super) async fn connect<E: Sink>(
     Ok(association)
 }
 
-type Described = (Association, mpsc::Receiver<Outgoing>);
+type Described = (Association, mpsc::Receiver<Message>);
 
 fn describe(socket: &TcpStream) -> io::Result<Described> {
     let (local, remote) = (socket.local_addr()?, socket.peer_addr()?);
@@ -156,7 +157,7 @@ fn is_restart(notification: &[u8]) -> bool {
 
 async fn transmit(
     socket: &TcpStream,
-    mut outgoing: mpsc::Receiver<Outgoing>,
+    mut outgoing: mpsc::Receiver<Message>,
     ppid: u32,
 ) -> io::Result<End> {
     while let Some(message) = outgoing.recv().await {
@@ -220,7 +221,7 @@ fn message_header<T>(part: &mut libc::iovec, control: &mut Control<T>) -> libc::
 }
 
 #[expect(unsafe_code)]
-fn send(socket: &TcpStream, message: &Outgoing, ppid: u32) -> io::Result<()> {
+fn send(socket: &TcpStream, message: &Message, ppid: u32) -> io::Result<()> {
     // SAFETY: it is a C struct of integers.
     let mut control: Control<libc::sctp_sndinfo> = unsafe { std::mem::zeroed() };
     control.header.cmsg_len = size_of_val(&control) as _;

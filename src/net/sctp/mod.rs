@@ -14,11 +14,12 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use tokio::sync::mpsc;
+use tokio::task::JoinSet;
 
 use crate::ident::keywords;
+pub use crate::sctp::MAX_MESSAGE;
+use crate::sctp::Message;
 
-/// A longer message is not sent, and ends the association that brings it.
-pub const MAX_MESSAGE: usize = 65_536;
 /// The messages that may wait to be sent on one association.
 pub const MAX_QUEUED: usize = 32_768;
 /// The associations of one listener, on each of its transports.
@@ -110,12 +111,7 @@ pub struct Association {
     pub remote: SocketAddr,
     /// How many streams we may send on, numbered from 0.
     pub streams: u16,
-    queue: mpsc::Sender<Outgoing>,
-}
-
-struct Outgoing {
-    stream: u16,
-    octets: Bytes,
+    queue: mpsc::Sender<Message>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -136,7 +132,7 @@ impl Association {
         local: SocketAddr,
         remote: SocketAddr,
         streams: u16,
-    ) -> (Self, mpsc::Receiver<Outgoing>) {
+    ) -> (Self, mpsc::Receiver<Message>) {
         static NEXT: AtomicU64 = AtomicU64::new(1);
         let id = AssociationId(NEXT.fetch_add(1, Ordering::Relaxed));
         let (queue, outgoing) = mpsc::channel(MAX_QUEUED);
@@ -152,7 +148,7 @@ impl Association {
         if !(1..=MAX_MESSAGE).contains(&octets.len()) {
             return Err(SendError::Size(octets.len()));
         }
-        self.queue.try_send(Outgoing { stream, octets }).map_err(|error| match error {
+        self.queue.try_send(Message { stream, octets }).map_err(|error| match error {
             mpsc::error::TrySendError::Full(_) => SendError::Full,
             mpsc::error::TrySendError::Closed(_) => SendError::Down,
         })
@@ -191,7 +187,7 @@ impl Error {
 /// Dropping it ends its associations.
 pub struct Listener {
     bound: Vec<Config>,
-    _workers: Vec<Box<dyn Send + Sync>>,
+    _workers: Vec<JoinSet<()>>,
 }
 
 impl Listener {
@@ -201,14 +197,9 @@ impl Listener {
     }
 
     fn add<E: Sink>(&mut self, config: Config, events: &mpsc::Sender<E>) -> Result<(), Error> {
-        fn boxed<T: Send + Sync + 'static>(
-            (at, it): (Config, T),
-        ) -> (Config, Box<dyn Send + Sync>) {
-            (at, Box::new(it))
-        }
         let started = match config.transport {
-            Transport::Sctp => kernel::listen(config, events.clone()).map(boxed),
-            _ => user::listen(config, events.clone()).map(boxed),
+            Transport::Sctp => kernel::listen(config, events.clone()),
+            _ => user::listen(config, events.clone()),
         };
         let (bound, worker) =
             started.map_err(|cause| Error { verb: "listen on", config, cause })?;

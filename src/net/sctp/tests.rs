@@ -1,6 +1,7 @@
-use std::net::{Ipv4Addr, UdpSocket};
+use std::net::Ipv4Addr;
 
 use dcsctp::api::{DcSctpSocket, Options, Socket, SocketEvent};
+use tokio::net::UdpSocket;
 
 use super::*;
 use crate::testing::{Running, project, skip, tool};
@@ -101,6 +102,7 @@ async fn kernel_sctp_carries_messages() {
 #[tokio::test]
 async fn a_closed_port_is_reported_as_such() {
     let bound = listen(anywhere(Transport::Udp), Side::new().1).unwrap().bound()[0];
+    tokio::task::yield_now().await;
     let error = connect(bound, Side::new().1).await.unwrap_err().to_string();
     assert!(error.ends_with("nothing listens there"), "{error}");
 }
@@ -121,10 +123,10 @@ struct Puppet<'a> {
 
 impl<'a> Puppet<'a> {
     fn socket(listener: Config) -> UdpSocket {
-        let udp = UdpSocket::bind((Ipv4Addr::LOCALHOST, 0)).unwrap();
+        let udp = std::net::UdpSocket::bind((Ipv4Addr::LOCALHOST, 0)).unwrap();
         udp.connect((listener.address.ip(), listener.udp_port)).unwrap();
-        udp.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
-        udp
+        udp.set_nonblocking(true).unwrap();
+        udp.try_into().unwrap()
     }
 
     fn dial(udp: &'a UdpSocket, listener: Config) -> Self {
@@ -136,12 +138,17 @@ impl<'a> Puppet<'a> {
         Self { udp, sctp }
     }
 
+    async fn send(&mut self) {
+        let packet = |event| if let SocketEvent::SendPacket(it) = event { Some(it) } else { None };
+        let packet = std::iter::from_fn(|| self.sctp.poll_event()).find_map(packet).unwrap();
+        self.udp.send(&packet).await.unwrap();
+    }
+
     /// Sends its next packet, and takes the answer.
-    fn step(&mut self) -> &mut Self {
-        let Some(SocketEvent::SendPacket(packet)) = self.sctp.poll_event() else { panic!() };
-        self.udp.send(&packet).unwrap();
+    async fn step(&mut self) -> &mut Self {
+        self.send().await;
         let mut answer = [0; 1500];
-        let length = self.udp.recv(&mut answer).unwrap();
+        let length = self.udp.recv(&mut answer).await.unwrap();
         self.sctp.handle_input(&answer[..length]);
         self
     }
@@ -152,12 +159,30 @@ async fn a_restarted_peer_replaces_its_association() {
     let (mut mme, events) = Side::new();
     let listener = listen(anywhere(Transport::Udp), events).unwrap();
     let udp = Puppet::socket(listener.bound()[0]);
-    Puppet::dial(&udp, listener.bound()[0]).step().step();
+    Puppet::dial(&udp, listener.bound()[0]).step().await.step().await;
     let first = mme.up().await;
     assert_eq!(first.streams, 2);
-    Puppet::dial(&udp, listener.bound()[0]).step().step();
+    Puppet::dial(&udp, listener.bound()[0]).step().await.step().await;
     assert_eq!(mme.down().await, (first.id, "the peer restarted".into()));
     assert_eq!(mme.up().await.remote, first.remote);
+}
+
+#[tokio::test]
+async fn an_old_cookie_does_not_replace_a_newer_association() {
+    let (mut mme, events) = Side::new();
+    let listener = listen(anywhere(Transport::Udp), events).unwrap();
+    let udp = Puppet::socket(listener.bound()[0]);
+    let [mut old, mut new] = [(); 2].map(|()| Puppet::dial(&udp, listener.bound()[0]));
+    old.step().await;
+    new.step().await.step().await;
+    mme.up().await;
+    old.send().await;
+
+    let message =
+        dcsctp::api::Message::new(dcsctp::api::StreamId(0), dcsctp::api::PpId(S1AP), "x".into());
+    new.sctp.send(message, &Default::default()).unwrap();
+    new.send().await;
+    assert_eq!(mme.message().await, (0, "x".into()));
 }
 
 #[tokio::test]
@@ -167,10 +192,11 @@ async fn a_cookie_that_the_listener_did_not_give_out_is_refused() {
     let bound = earlier.bound()[0];
     let udp = Puppet::socket(bound);
     let mut peer = Puppet::dial(&udp, bound);
-    peer.step();
+    peer.step().await;
     drop(earlier);
+    tokio::task::yield_now().await;
     let _listener = listen(bound, events).unwrap();
-    assert!(matches!(peer.step().sctp.poll_event(), Some(SocketEvent::OnAborted(..))));
+    assert!(matches!(peer.step().await.sctp.poll_event(), Some(SocketEvent::OnAborted(..))));
     assert!(mme.0.try_recv().is_err());
 }
 

@@ -1,4 +1,4 @@
-use std::io::{Read, Seek, SeekFrom};
+use std::os::unix::fs::FileExt;
 
 use super::*;
 
@@ -56,17 +56,30 @@ fn a_core_takes_subscribers_and_orders_as_it_runs_and_stops_cleanly() {
     assert!(!bench.0.path().join(state).join("control.sock").exists());
 }
 
-/// All that a process can write to.
+/// All that a process has written to. The allocator reserves far more.
 fn memory(server: &Server) -> Vec<u8> {
     let file = |name| format!("/proc/{}/{name}", server.0.id());
-    let (mut memory, mut all) = (std::fs::File::open(file("mem")).unwrap(), Vec::new());
+    let [memory, pages] = ["mem", "pagemap"].map(|name| std::fs::File::open(file(name)).unwrap());
+    let read = |file: &std::fs::File, start: u64, length: u64| {
+        let mut octets = vec![0; length as usize];
+        file.read_exact_at(&mut octets, start).unwrap();
+        octets
+    };
+    let (size, mut all) = (rustix::param::page_size() as u64, Vec::new());
     for region in
         std::fs::read_to_string(file("maps")).unwrap().lines().filter(|it| it.contains(" rw-p "))
     {
-        let mut bounds = region.split(['-', ' ']).map(|hex| u64::from_str_radix(hex, 16).unwrap());
+        let mut bounds =
+            region.split(['-', ' ']).map(|hex| u64::from_str_radix(hex, 16).unwrap() / size);
         let (start, end) = (bounds.next().unwrap(), bounds.next().unwrap());
-        memory.seek(SeekFrom::Start(start)).unwrap();
-        (&mut memory).take(end - start).read_to_end(&mut all).unwrap();
+        for (page, &entry) in
+            (start..).zip(read(&pages, 8 * start, 8 * (end - start)).as_chunks().0)
+        {
+            let is_present_or_swapped = u64::from_ne_bytes(entry) >> 62 != 0;
+            if is_present_or_swapped {
+                all.extend(read(&memory, page * size, size));
+            }
+        }
     }
     all
 }

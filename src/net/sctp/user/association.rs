@@ -1,80 +1,37 @@
-//! One association: a `dcsctp` socket between the wire and the application.
+//! The task of one association, between the wire and the application.
 
-use std::collections::VecDeque;
 use std::io::{self, ErrorKind};
-use std::rc::Rc;
-use std::time::Duration;
+use std::sync::Arc;
 
-use dcsctp::api::{
-    DcSctpSocket, Message, Options, PpId, SendOptions, Socket, SocketEvent, SocketState,
-    SocketTime, StreamId,
-};
 use tokio::sync::{mpsc, oneshot};
-use tokio::time::Instant;
 
-use super::wire::{Chunk, Peer, Wire};
-use crate::net::sctp::{
-    Association, AssociationId, CONNECT_TIMEOUT, Config, Event, MAX_MESSAGE, Outgoing, STREAMS,
-    Sink,
-};
+use super::wire::{Peer, Wire};
+use crate::codec::sctp::Packet;
+use crate::net::clock::{self, Alarm};
+use crate::net::sctp::{Association, AssociationId, CONNECT_TIMEOUT, Event, Sink};
+use crate::sctp::{self, End, Message};
 
-type Packets = mpsc::Receiver<io::Result<Vec<u8>>>;
-type Described = (Association, mpsc::Receiver<Outgoing>);
+/// The peer's packets, and what the socket has to report. It ends when the peer restarts.
+pub type Packets = mpsc::Receiver<io::Result<Vec<u8>>>;
+type Described = (Association, mpsc::Receiver<Message>);
 
-/// The messages handed to `dcsctp` at once, which it bundles into packets.
-const BATCH: usize = 64;
-/// With this many octets unsent, no more are taken from the application's queue.
+/// The messages that are taken from the application at once, to be bundled into packets.
+const BATCH: usize = 256;
+/// With this many octets unsent, no more are taken.
 const HIGH_WATER: usize = 256 << 10;
-/// Messages that wait for room in the application's channel. More shrink the receive window.
-const MAX_UNDELIVERED: usize = 1024;
 
 pub struct Stack {
-    socket: Socket,
-    wire: Rc<Wire>,
+    sctp: sctp::Association,
+    wire: Arc<Wire>,
     peer: Peer,
-    ppid: u32,
-    born: Instant,
-    undelivered: VecDeque<Message>,
-    /// Why the association is over.
-    end: Option<io::Error>,
+    alarm: Alarm,
+    /// An end that SCTP itself knows nothing of.
+    fault: Option<io::Error>,
 }
 
 impl Stack {
-    pub fn new(wire: Rc<Wire>, peer: Peer, config: Config) -> Self {
-        let Config { ppid, inbound_streams, .. } = config;
-        let options = Options {
-            local_port: wire.local.port(),
-            remote_port: peer.address().port(),
-            announced_maximum_incoming_streams: inbound_streams,
-            announced_maximum_outgoing_streams: STREAMS,
-            // What the least MTU of IPv6 leaves after IP and UDP.
-            mtu: 1232,
-            max_message_size: MAX_MESSAGE,
-            max_receiver_window_buffer_size: 1 << 20,
-            max_send_buffer_size: HIGH_WATER + BATCH * MAX_MESSAGE,
-            per_stream_send_queue_limit: HIGH_WATER + BATCH * MAX_MESSAGE,
-            heartbeat_interval: Duration::from_secs(10),
-            max_timer_backoff_duration: Some(Duration::from_secs(5)),
-            enable_partial_reliability: false,
-            ..Options::default()
-        };
-        let (socket, born) = (Socket::new("", &options), Instant::now());
-        Self { socket, wire, peer, ppid, born, undelivered: VecDeque::new(), end: None }
-    }
-
-    /// Answers an INIT, and gives the tag that it offered.
-    pub fn offer(mut self, init: &[u8]) -> Option<u32> {
-        self.socket.handle_input(init);
-        let SocketEvent::SendPacket(answer) = self.socket.poll_event()? else { return None };
-        let _ = self.wire.send(self.peer, &answer);
-        let tag = u32::from_be_bytes(*answer.get(16..)?.first_chunk()?);
-        (Chunk(answer[12]) == Chunk::INIT_ACK).then_some(tag)
-    }
-
-    /// Takes a COOKIE ECHO.
-    pub fn accept(mut self, cookie: &[u8]) -> Option<Self> {
-        self.handle(Some(Ok(cookie.to_vec())));
-        (self.socket.state() == SocketState::Connected).then_some(self)
+    pub fn new(sctp: sctp::Association, wire: Arc<Wire>, peer: Peer) -> Self {
+        Self { sctp, wire, peer, alarm: Alarm::default(), fault: None }
     }
 
     /// Sets the association up, says how that went, and serves it.
@@ -84,17 +41,16 @@ impl Stack {
         mut report: oneshot::Sender<io::Result<Association>>,
         events: mpsc::Sender<E>,
     ) {
-        self.socket.connect();
         self.flush();
-        while self.socket.state() == SocketState::Connecting && self.end.is_none() {
+        while self.sctp.is_dialling() && !self.is_over() {
             tokio::select! {
                 packet = packets.recv() => self.handle(packet),
-                () = tokio::time::sleep_until(self.deadline()) => self.tick(),
+                () = self.alarm.wait(self.sctp.poll_timeout()) => self.tick(),
                 () = report.closed() => return,
             }
         }
-        if let Some(error) = self.end.take() {
-            return drop(report.send(Err(error)));
+        if self.is_over() {
+            return drop(report.send(Err(self.take_end())));
         }
         let described = self.describe();
         if report.send(Ok(described.0.clone())).is_ok() {
@@ -103,9 +59,12 @@ impl Stack {
     }
 
     pub fn describe(&self) -> Described {
-        let streams =
-            self.socket.get_metrics().map_or(1, |it| it.negotiated_maximum_outgoing_streams);
-        Association::new(self.wire.transport, self.wire.local, self.peer.address(), streams)
+        Association::new(
+            self.wire.transport,
+            self.wire.local,
+            self.peer.address(),
+            self.sctp.streams(),
+        )
     }
 
     pub async fn serve<E: Sink>(
@@ -117,11 +76,10 @@ impl Stack {
         let id = association.id;
         let _ = events.send(Event::Up(association).into()).await;
         self.exchange(id, outgoing, &mut packets, &events).await;
-        self.shut_down(packets).await;
-        for message in std::mem::take(&mut self.undelivered) {
+        let reason = self.shut_down(packets).await.to_string();
+        while let Some(message) = self.sctp.poll_message() {
             let _ = events.send(event(id, message)).await;
         }
-        let reason = self.end.take().map_or_else(|| "closed".into(), |error| error.to_string());
         let _ = events.send(Event::Down { id, reason }.into()).await;
     }
 
@@ -129,43 +87,45 @@ impl Stack {
     async fn exchange<E: Sink>(
         &mut self,
         id: AssociationId,
-        mut outgoing: mpsc::Receiver<Outgoing>,
+        mut outgoing: mpsc::Receiver<Message>,
         packets: &mut Packets,
         events: &mpsc::Sender<E>,
     ) {
         let mut batch = Vec::with_capacity(BATCH);
-        while self.end.is_none() {
+        while !self.is_over() {
             tokio::select! {
                 packet = packets.recv() => self.handle(packet),
-                taken = outgoing.recv_many(&mut batch, BATCH), if self.unsent() < HIGH_WATER => {
+                taken = outgoing.recv_many(&mut batch, BATCH), if self.sctp.unsent() < HIGH_WATER => {
                     if taken == 0 {
                         return;
                     }
-                    self.send(&mut batch);
+                    batch.drain(..).for_each(|message| self.sctp.send(message));
+                    self.flush();
                 }
-                room = events.reserve(), if !self.undelivered.is_empty() => {
+                room = events.reserve(), if self.sctp.has_message() => {
                     let Ok(room) = room else { return };
                     self.deliver(id, room, events);
                 }
-                () = tokio::time::sleep_until(self.deadline()) => self.tick(),
+                () = self.alarm.wait(self.sctp.poll_timeout()) => self.tick(),
             }
         }
     }
 
-    async fn shut_down(&mut self, mut packets: Packets) {
-        if self.end.is_some() {
-            return;
+    async fn shut_down(&mut self, mut packets: Packets) -> io::Error {
+        if !self.is_over() {
+            self.sctp.shut_down(clock::now());
+            self.flush();
         }
-        self.socket.shutdown();
-        self.tick();
-        let limit = Instant::now() + CONNECT_TIMEOUT;
-        while self.end.is_none() && Instant::now() < limit {
-            tokio::select! {
-                packet = packets.recv() => self.handle(packet),
-                () = tokio::time::sleep_until(self.deadline().min(limit)) => self.tick(),
+        let farewell = async {
+            while !self.is_over() {
+                tokio::select! {
+                    packet = packets.recv() => self.handle(packet),
+                    () = self.alarm.wait(self.sctp.poll_timeout()) => self.tick(),
+                }
             }
-        }
-        self.end = None;
+        };
+        let _ = tokio::time::timeout(CONNECT_TIMEOUT, farewell).await;
+        self.take_end()
     }
 
     fn deliver<E: Sink>(
@@ -176,7 +136,7 @@ impl Stack {
     ) {
         let mut room = Some(room);
         while let Some(permit) = room.take()
-            && let Some(message) = self.undelivered.pop_front()
+            && let Some(message) = self.sctp.poll_message()
         {
             permit.send(event(id, message));
             room = events.try_reserve().ok();
@@ -184,86 +144,61 @@ impl Stack {
         self.flush();
     }
 
-    fn send(&mut self, batch: &mut Vec<Outgoing>) {
-        self.tick();
-        let message =
-            |it: Outgoing| Message::new(StreamId(it.stream), PpId(self.ppid), it.octets.into());
-        // It has room for a batch, and fails only once the association is ending.
-        let _ =
-            self.socket.send_many(batch.drain(..).map(message).collect(), &SendOptions::default());
+    pub fn handle_packet(&mut self, packet: &Packet) {
+        self.sctp.handle_packet(clock::now(), packet);
         self.flush();
-    }
-
-    fn unsent(&self) -> usize {
-        (0..STREAMS).map(|stream| self.socket.buffered_amount(StreamId(stream))).sum()
     }
 
     fn handle(&mut self, packet: Option<io::Result<Vec<u8>>>) {
-        self.tick();
         match packet {
-            Some(Ok(packet)) => self.socket.handle_input(&packet),
+            Some(Ok(octets)) => {
+                Packet::decode(&octets).iter().for_each(|it| self.handle_packet(it))
+            }
             Some(Err(error)) => self.note(error),
-            None => self.end = Some(io::Error::other("the peer restarted")),
+            None => self.fault = Some(io::Error::other("the peer restarted")),
         }
-        self.flush();
     }
 
     /// An ICMP error that says that nothing listens there ends the association (RFC 6951 5.5).
     fn note(&mut self, error: io::Error) {
         if matches!(error.raw_os_error(), Some(libc::ECONNREFUSED | libc::ENOPROTOOPT)) {
-            self.end.get_or_insert(ErrorKind::ConnectionRefused.into());
+            self.fault.get_or_insert(ErrorKind::ConnectionRefused.into());
         }
-    }
-
-    fn deadline(&self) -> Instant {
-        let next = self.socket.poll_timeout() - SocketTime::zero();
-        self.born + next.min(self.born.elapsed() + Duration::from_secs(3600))
     }
 
     fn tick(&mut self) {
-        self.socket.advance_time(SocketTime::zero() + self.born.elapsed());
+        self.sctp.handle_timeout(clock::now());
         self.flush();
     }
 
-    /// Does what the socket asks for.
     fn flush(&mut self) {
-        while self.undelivered.len() < MAX_UNDELIVERED
-            && let Some(message) = self.socket.get_next_message()
-        {
-            if message.payload.len() > MAX_MESSAGE {
-                self.end =
-                    Some(io::Error::other(format!("a message exceeds {MAX_MESSAGE} octets")));
-                break;
-            }
-            self.undelivered.push_back(message);
+        let now = clock::now();
+        while let Some(packet) = self.sctp.poll_packet(now) {
+            self.wire.send(self.peer, &packet).unwrap_or_else(|error| self.note(error));
         }
-        while let Some(event) = self.socket.poll_event() {
-            let reason = match event {
-                SocketEvent::SendPacket(packet) => {
-                    self.wire.send(self.peer, &packet).unwrap_or_else(|error| self.note(error));
-                    continue;
-                }
-                SocketEvent::OnClosed() => "the peer shut it down",
-                SocketEvent::OnAborted(dcsctp::api::ErrorKind::TooManyRetries, _) => {
-                    "the peer stopped answering"
-                }
-                SocketEvent::OnAborted(..) => "the peer aborted it",
-                SocketEvent::OnConnectionRestarted() => "the peer restarted",
-                _ => continue,
-            };
-            self.end.get_or_insert_with(|| io::Error::other(reason));
-        }
+    }
+
+    fn is_over(&self) -> bool {
+        self.fault.is_some() || self.sctp.end().is_some()
+    }
+
+    fn take_end(&mut self) -> io::Error {
+        self.sctp
+            .end()
+            .map(io::Error::other)
+            .or(self.fault.take())
+            .unwrap_or_else(|| io::Error::other(End::Closed))
     }
 }
 
 impl Drop for Stack {
     /// Aborts what is left of the association, so that the peer need not find out by itself.
     fn drop(&mut self) {
-        self.socket.close();
+        self.sctp.abort(End::Closed);
         self.flush();
     }
 }
 
-fn event<E: Sink>(id: AssociationId, message: Message) -> E {
-    Event::Message { id, stream: message.stream_id.0, octets: message.payload.into() }.into()
+fn event<E: Sink>(id: AssociationId, Message { stream, octets }: Message) -> E {
+    Event::Message { id, stream, octets }.into()
 }
