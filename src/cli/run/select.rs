@@ -79,5 +79,7 @@ fn named(path: &Path) -> Result<Vec<Scenario>> {
 fn read(path: &Path) -> Result<Vec<Scenario>> {
     let file = path.display().to_string();
     let text = text::read(path, LARGEST_FILE).with_context(|| Printable(&file).to_string())?;
-    script::parse(&file, &text, configure)
+    let scenarios = script::parse(&file, &text, configure)?;
+    scenarios.iter().flat_map(Scenario::doubts).for_each(|doubt| eprintln!("incog: {doubt}"));
+    Ok(scenarios)
 }

@@ -131,6 +131,23 @@ fn a_mistake_names_its_line() {
 }
 
 #[test]
+fn a_misspelt_field_that_would_always_be_absent_is_pointed_out() {
+    let doubts = |text: &str| -> Vec<_> {
+        script::parse("t", text, configure)
+            .unwrap()
+            .iter()
+            .flat_map(script::Scenario::doubts)
+            .collect()
+    };
+    let text = "scenario a\nexpect Attach accept: no GUTY, no GUTI.TAC, Typo\nexpect no EMM status: EMM kause = 97";
+    let [first, second] = &doubts(text)[..] else { panic!() };
+    assert!(
+        first.starts_with("t:2: \"GUTY\" is no IE") && second.starts_with("t:3: \"EMM kause\"")
+    );
+    assert_eq!(suite::FILES.iter().flat_map(|(_, text)| doubts(text)).next(), None);
+}
+
+#[test]
 fn a_line_that_is_cut_short_is_read_or_refused() {
     let lines = suite::FILES.iter().flat_map(|(_, text)| text.lines());
     let distinct: std::collections::BTreeSet<_> = lines.collect();

@@ -2,6 +2,7 @@
 
 use anyhow::{Context, Result, ensure};
 
+use super::layout::Layout;
 use super::{Envelope, Frame, Protected, SecurityHeader, ServiceRequest};
 use crate::codec::tree::{Map, Tree, same_name};
 use crate::ident::{Direction, Ksi};
@@ -13,6 +14,12 @@ const SEQUENCE: &str = "Sequence number";
 const KSI: &str = "KSI";
 const CIPHERED: &str = "Ciphered message";
 const DECIPHERED: &str = "Deciphered message";
+
+/// The name of each IE of any message, and of each field of a security header.
+pub fn field_names() -> impl Iterator<Item = &'static str> {
+    let slots = Layout::EMM.iter().chain(Layout::ESM).flat_map(|layout| layout.slots);
+    slots.map(|slot| slot.name).chain([HEADER, MAC, SEQUENCE, KSI, CIPHERED, DECIPHERED])
+}
 
 fn header_name(number: u8) -> Option<&'static str> {
     Some(match SecurityHeader::from_number(number)? {
@@ -55,6 +62,15 @@ pub fn add_ciphered(fields: &mut Map, ciphered: &[u8], deciphered: Option<&[u8]>
     deciphered.inspect(|plain| fields.add(DECIPHERED, Tree::hex(plain)));
 }
 
+/// Makes [`encode`] give the body in the clear. False if the fields have it only ciphered.
+pub fn remove_cipher(fields: &mut Map) -> bool {
+    let is_readable = fields.get(CIPHERED).is_none() || fields.get(DECIPHERED).is_some();
+    if is_readable {
+        fields.remove(CIPHERED);
+    }
+    is_readable
+}
+
 fn mac<const N: usize>(tree: &Tree) -> Result<[u8; N]> {
     Ok(parse_hex_array(tree.text()?)?)
 }
@@ -74,7 +90,7 @@ pub fn encode(message: &str, direction: Direction, mut fields: Map) -> Result<Ve
         (Some(ciphered), Some(deciphered)) => {
             ensure!(
                 plain()? == deciphered,
-                "an edited message cannot be ciphered again: delete {CIPHERED:?} to get it unciphered"
+                "to cipher an edited message again, give --capture and its keys; or delete {CIPHERED:?} to get it unciphered"
             );
             ciphered
         }

@@ -1,5 +1,6 @@
 //! A scenario, as read from its file.
 
+mod doubts;
 mod fields;
 mod given;
 mod parse;

@@ -19,6 +19,7 @@ use crate::ident::{Direction, PagingId, PagingIndex, STmsi, Tai};
 
 const INITIAL_UE_MESSAGE: u8 = 12;
 const NAS_NON_DELIVERY: u8 = 16;
+const UE_CONTEXT_RELEASE: u8 = 23;
 /// Its IEs have identifiers of another kind.
 const PRIVATE_MESSAGE: u8 = 39;
 
@@ -55,6 +56,11 @@ fn known(procedure: u8, kind: usize) -> Option<&'static Known> {
 /// The standard's name for each message.
 pub fn message_names() -> impl Iterator<Item = &'static str> {
     inspect::message_names().map(|(.., name)| name)
+}
+
+/// The standard's name for each IE.
+pub fn ie_names() -> impl Iterator<Item = &'static str> {
+    inspect::ie_names().iter().map(|known| known.1)
 }
 
 fn ie_name(id: u16) -> Option<&'static str> {
@@ -101,6 +107,10 @@ impl Reading {
 
     pub fn opens_connection(&self) -> bool {
         self.procedure == Some(INITIAL_UE_MESSAGE)
+    }
+
+    pub fn ends_connection(&self) -> bool {
+        (self.procedure, self.direction) == (Some(UE_CONTEXT_RELEASE), Some(Direction::Uplink))
     }
 
     /// Whether its NAS message is one that the eNB could not deliver.
