@@ -68,6 +68,6 @@ pub fn core(pdu: &[u8]) {
 /// The input of `incog encode`.
 pub fn json(text: &[u8]) {
     if let Ok(value) = serde_json::from_slice::<serde_json::Value>(text) {
-        let _ = crate::capture::encode::encode(&value.into());
+        let _ = crate::capture::encode::encode(&value.into(), None);
     }
 }

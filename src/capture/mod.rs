@@ -1,5 +1,6 @@
 //! Capture files: writing, reading, dissection and audit.
 
+pub mod ahead;
 pub mod audit;
 pub mod dissect;
 pub mod encode;

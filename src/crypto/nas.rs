@@ -204,7 +204,7 @@ impl NasSecurity {
 const NAS_BEARER: u8 = 0;
 
 /// What every algorithm takes besides a key and a message (TS 33.401 B).
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub struct Input {
     pub count: u32,
     pub bearer: u8,

@@ -13,9 +13,11 @@ mod ues;
 
 pub use self::keyring::{Keyring, Sim};
 pub use self::record::*;
+pub use self::security::Seal;
 use self::ues::Ues;
 use super::read::{Origin, Payload, Pdu};
 use super::recent::Recent;
+use crate::codec::s1ap::any::Reading;
 use crate::ident::{Kasme, Plmn, Rand};
 
 /// How many vectors from S6a wait for their challenge.
@@ -90,7 +92,17 @@ impl Dissector {
     }
 
     /// Calls `each` once, or for a datagram that holds two GTP messages, twice.
-    pub fn dissect(&mut self, pdu: Pdu, mut each: impl FnMut(Record, &Self)) {
+    pub fn dissect(&mut self, pdu: Pdu, each: impl FnMut(Record, &Self)) {
+        self.dissect_read(pdu, None, each);
+    }
+
+    /// The same, for a message whose S1AP may have been read already.
+    pub fn dissect_read(
+        &mut self,
+        pdu: Pdu,
+        mut reading: Option<&mut Reading>,
+        mut each: impl FnMut(Record, &Self),
+    ) {
         let mut rest = pdu.octets;
         loop {
             let mut context = Context {
@@ -105,7 +117,10 @@ impl Dissector {
             self.ues.merged.clear();
             let (cx, octets) = (&mut context, std::mem::take(&mut rest));
             let message = match pdu.payload {
-                Payload::S1ap => self.s1ap(octets, cx),
+                Payload::S1ap => match reading.take() {
+                    Some(reading) => self.s1ap(octets, reading, cx),
+                    None => self.s1ap(octets, &mut Reading::of(octets, self.is_full()), cx),
+                },
                 Payload::Diameter => self.diameter(octets, cx),
                 Payload::Gtp => self.gtp(octets, &mut rest, cx),
                 Payload::Nas(direction) => self.logged_nas(octets, direction, cx),

@@ -63,6 +63,11 @@ impl Dissector {
             }
             Err(error) => message.error = Some(error.to_string()),
         }
+        if self.is_full() && message.facts.iter().any(|it| matches!(it, Fact::Mac(Mac::Valid))) {
+            let seal =
+                cx.ue.and_then(|ue| self.ues.state(ue).security.as_ref()?.nas.as_ref()?.seal());
+            message.facts.extend(seal.map(Box::new).map(Fact::Sealed));
+        }
         if let Some((serving, ue)) = cx.serving.zip(cx.ue) {
             self.ues.state(ue).serving = Some(serving);
         }

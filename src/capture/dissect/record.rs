@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::Seal;
 use crate::capture::read::Origin;
 use crate::codec::nas::{EmmCause, EsmCause};
 use crate::codec::s1ap;
@@ -137,6 +138,8 @@ pub enum Fact {
     NullCiphered,
     Deciphered,
     Mac(Mac),
+    /// What a NAS message with a valid MAC was protected with, if details were asked for.
+    Sealed(Box<Seal>),
     /// None of the keys made this challenge.
     WrongKey,
     S1apCause(s1ap::Cause),

@@ -19,8 +19,7 @@ struct Association {
 }
 
 impl Dissector {
-    pub(super) fn s1ap(&mut self, pdu: &[u8], cx: &mut Context) -> Message {
-        let mut reading = Reading::of(pdu, self.is_full());
+    pub(super) fn s1ap(&mut self, pdu: &[u8], reading: &mut Reading, cx: &mut Context) -> Message {
         let mut message = self.message(Protocol::S1ap, reading.name.unwrap_or(UNDECODABLE), pdu);
         if let (None, Some(procedure)) = (reading.name, reading.procedure) {
             message.name = format!("Unknown procedure {procedure}").into();
@@ -39,16 +38,16 @@ impl Dissector {
         });
         let association =
             Association { enb: ends.map(|ends| ends.0), mme: ends.map(|ends| ends.1.ip()) };
-        let (known, is_bound) = self.connection(association, &reading);
+        let (known, is_bound) = self.connection(association, reading);
         cx.ue = known;
-        self.s1ap_facts(&reading, &mut message, cx);
+        self.s1ap_facts(reading, &mut message, cx);
         let direction =
             if reading.returns_nas() { Some(Direction::Downlink) } else { message.direction };
         for nas in &reading.nas {
             message.inner.push(self.nas(nas, direction, reading.s_tmsi, cx));
         }
         if !is_bound || cx.ue != known {
-            self.bind_connection(association, &reading, cx);
+            self.bind_connection(association, reading, cx);
         }
         if let Some((s_tmsi, ue)) = reading.s_tmsi.zip(cx.ue) {
             self.ues.bind(Handle::STmsi(s_tmsi), ue);

@@ -2,7 +2,7 @@
 
 use super::Mac;
 use crate::capture::read::Srb;
-use crate::codec::nas::{Algorithms, Protected, ServiceRequest};
+use crate::codec::nas::{Algorithms, Envelope, Protected, ServiceRequest};
 use crate::crypto::{Count, Input, kdf};
 use crate::ident::{Autn, Direction, Eea, Eia, Kasme, Key, Plmn};
 use crate::privacy::tmsi::keyed;
@@ -27,6 +27,7 @@ pub struct Security {
     pub chain: Option<keyed::Network>,
 }
 
+#[derive(Clone, Debug)]
 struct Keys {
     eea: Eea,
     eia: Eia,
@@ -54,11 +55,48 @@ fn counts(next: u32, sequence: u8, bits: u32) -> impl Iterator<Item = u32> {
     later.clone().take(1).chain(earlier).chain(later.skip(1))
 }
 
+/// The keys and count that one NAS message was protected with.
+#[derive(Clone, Debug)]
+pub struct Seal {
+    keys: Keys,
+    input: Input,
+}
+
+impl Seal {
+    /// Ciphers a message as its header says, and gives it the right MAC. Its sequence number gives
+    /// the low bits of the count.
+    pub fn protect(&self, envelope: Envelope) -> Vec<u8> {
+        let input = |sequence: u8, bits: u32| Input {
+            count: self.input.count >> bits << bits | u32::from(sequence),
+            ..self.input
+        };
+        match envelope {
+            Envelope::Plain(_) => envelope.encode(),
+            Envelope::Protected(plain) => {
+                let input = input(plain.sequence, 8);
+                let ciphered =
+                    plain.header.is_ciphered().then(|| self.keys.cipher(input, plain.body));
+                let message =
+                    Protected { body: ciphered.as_deref().unwrap_or(plain.body), ..plain };
+                let mac = self.keys.mac(input, &message.authenticated());
+                Envelope::Protected(Protected { mac, ..message }).encode()
+            }
+            Envelope::ServiceRequest(request) => {
+                let [_, _, short_mac @ ..] =
+                    self.keys.mac(input(request.sequence, 5), &request.authenticated());
+                Envelope::ServiceRequest(ServiceRequest { short_mac, ..request }).encode()
+            }
+        }
+    }
+}
+
 pub struct Nas {
     pub kasme: Kasme,
     keys: Keys,
     /// By direction.
     next: [u32; 2],
+    /// Of the last message whose MAC was right.
+    last: Option<Input>,
 }
 
 impl Security {
@@ -101,7 +139,7 @@ impl Nas {
     fn new(kasme: Kasme, Algorithms { eea, eia }: Algorithms, next: [u32; 2]) -> Self {
         let (ciphering, integrity) =
             (kdf::nas_ciphering_key(&kasme, eea), kdf::nas_integrity_key(&kasme, eia));
-        Self { kasme, keys: Keys { eea, eia, ciphering, integrity }, next }
+        Self { kasme, keys: Keys { eea, eia, ciphering, integrity }, next, last: None }
     }
 
     fn inputs(
@@ -126,6 +164,12 @@ impl Nas {
     fn advance(&mut self, input: Input) {
         let next = &mut self.next[input.direction as usize];
         *next = input.count.saturating_add(1).max(*next);
+        self.last = Some(input);
+    }
+
+    /// That of the last message whose MAC was right.
+    pub fn seal(&self) -> Option<Seal> {
+        Some(Seal { keys: self.keys.clone(), input: self.last? })
     }
 
     /// The body, deciphered if need be, of a message whose MAC is right.

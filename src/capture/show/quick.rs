@@ -5,10 +5,11 @@ use std::fmt::Display;
 use crate::time::Time;
 
 /// A number, after enough of `filler` to make it `width` long.
+#[inline]
 pub fn number(out: &mut String, number: u64, width: usize, filler: char) {
     let mut buffer = itoa::Buffer::new();
     let digits = buffer.format(number);
-    out.extend(std::iter::repeat_n(filler, width.saturating_sub(digits.len())));
+    (digits.len()..width).for_each(|_| out.push(filler));
     out.push_str(digits);
 }
 

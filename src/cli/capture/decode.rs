@@ -9,15 +9,14 @@ use super::keys::KeyFlags;
 use super::{Faults, name, open, read_text, unreadable, warn, warn_of_keys};
 use crate::capture::dissect::{Detail, Dissector, Record};
 use crate::capture::filter::{Filter, UeChoice};
-use crate::capture::paste;
 use crate::capture::read::{Capture, Origin, Payload, Pdu};
 use crate::capture::show::{self, Json, Ladders, Lines, Unmasked};
+use crate::capture::{ahead, paste};
 use crate::cli::{Failure, Outcome};
 use crate::time::Time;
 
 const LONGEST_HEX: usize = 4 << 20;
 const MOST_RUNGS: usize = 200_000;
-const BUFFER: usize = 1 << 16;
 
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("form").args(["tree", "json", "ladder"]))]
@@ -101,14 +100,15 @@ fn decode(args: &Args, path: &Path, mut capture: Capture) -> Outcome {
     }
     let mut dissector = dissector.restart(printer.form.detail());
     let mut faults = Faults::default();
-    while capture.step(&mut |found| match found {
-        Ok(pdu) => dissector.dissect(pdu, |record, dissector| printer.add(&record, dissector)),
-        Err(fault) => faults.report(&fault),
-    }) {
-        if capture.may_wait() || printer.pending.len() >= BUFFER {
-            printer.flush().map_err(Failure::run)?;
-        }
-    }
+    let read = ahead::read(&mut capture, printer.form.detail(), |mut batch| {
+        batch.for_each(|found| match found {
+            Ok((pdu, reading)) => dissector
+                .dissect_read(pdu, reading, |record, dissector| printer.add(&record, dissector)),
+            Err(fault) => faults.report(fault),
+        });
+        printer.flush()
+    });
+    read.map_err(Failure::run)?;
     let (seen, shown) = (printer.seen, printer.shown);
     printer.finish().map_err(Failure::run)?;
 

@@ -1,13 +1,16 @@
 //! `incog encode`.
 
 use std::io::{self, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::anyhow;
 use serde_json::Value;
 
-use super::{open, read_text, unreadable, warn};
-use crate::capture::encode::encode;
+use super::keys::KeyFlags;
+use super::{open, read_text, unreadable, warn, warn_of_keys};
+use crate::capture::dissect::{Detail, Dissector, Keyring};
+use crate::capture::encode::{Seals, encode};
+use crate::capture::read::Capture;
 use crate::cli::{Failure, Outcome};
 use crate::text::Printable;
 
@@ -21,9 +24,34 @@ pub struct Args {
     /// Write the octets themselves, not a line of hex for each message
     #[arg(long)]
     binary: bool,
+    /// The capture that they came from. Edited NAS messages are then ciphered and get a valid MAC
+    #[arg(long, value_name = "FILE")]
+    capture: Option<PathBuf>,
+    #[command(flatten)]
+    keys: KeyFlags,
 }
 
-pub fn run(Args { input, binary }: Args) -> Outcome {
+fn seals(path: &Path, keyring: Keyring) -> Result<Seals, Failure> {
+    let mut capture = Capture::open(open(path)?)
+        .map_err(|_| unreadable(path, anyhow!("it is not pcap or pcapng")))?;
+    let (mut dissector, mut seals) = (Dissector::new(Detail::Full, keyring), Seals::default());
+    while capture.step(&mut |found| {
+        found
+            .into_iter()
+            .for_each(|pdu| dissector.dissect(pdu, |record, _| seals.note(&record.message)));
+    }) {}
+    warn_of_keys(dissector.tally());
+    Ok(seals)
+}
+
+pub fn run(Args { input, binary, capture, keys }: Args) -> Outcome {
+    let keyring = keys.keyring()?;
+    if capture.is_none() && !keyring.is_empty() {
+        return Err(Failure::Input(anyhow!(
+            "keys need --capture, which has the UE's authentication"
+        )));
+    }
+    let seals = capture.map(|path| seals(&path, keyring)).transpose()?;
     let text =
         match input.to_str().filter(|text| text.trim_start().starts_with('{') && !input.exists()) {
             Some(json) => json.into(),
@@ -38,7 +66,7 @@ pub fn run(Args { input, binary }: Args) -> Outcome {
         };
         for object in objects {
             number += 1;
-            match encode(&object.into()) {
+            match encode(&object.into(), seals.as_ref()) {
                 Ok(octets) if binary => out.write_all(&octets).map_err(Failure::run)?,
                 Ok(octets) => writeln!(out, "{}", hex::encode(octets)).map_err(Failure::run)?,
                 Err(why) => {

@@ -80,3 +80,32 @@ fn a_vector_on_s6a_checks_macs_with_no_keys_given() {
     let objects = incog("decode --json -m attach-accept", &[&file], b"").objects();
     assert_eq!(objects[0]["inner"][0]["mac"], "valid");
 }
+
+#[test]
+fn an_edited_message_is_protected_again_with_the_keys_of_its_capture() {
+    let Some(file) = capture("srsepc_11ue_eea2.pcapng") else { return };
+    let keys = format!("--k {K} --opc {OPC}");
+    let decoded = incog(&format!("decode --json -m s1ap {keys}"), &[&file], b"");
+    let encode = |keys: &str, json: &str| {
+        incog(&format!("encode {keys} --capture"), &[&file], json.as_bytes())
+    };
+    let objects = decoded.objects();
+    let all = encode(&keys, &decoded.out).out;
+    assert!(all.lines().eq(objects.iter().map(|it| it["hex"].as_str().unwrap())));
+
+    let is_accept = |it: &&Value| it["inner"][0]["message"] == "Attach accept";
+    let mut edited = objects.iter().find(is_accept).unwrap().clone();
+    edited["inner"][0]["fields"]["EPS attach result"] = 2.into();
+    let [old, new] = [edited["hex"].as_str().unwrap(), &encode(&keys, &edited.to_string()).out]
+        .map(crate::testing::octets);
+    let mut octets = std::fs::read(&file).unwrap();
+    let start = octets.windows(old.len()).position(|window| window == old).unwrap();
+    octets[start..][..old.len()].copy_from_slice(&new);
+    let again = incog(&format!("decode - --json -m attach-accept {keys}"), &[], &octets).objects();
+    let accept = &again[0]["inner"][0];
+    assert_eq!((&accept["mac"], &accept["deciphered"]), (&"valid".into(), &true.into()));
+    assert!(accept["fields"]["EPS attach result"].as_str().unwrap().ends_with("(2)"), "{accept}");
+
+    let refused = encode(&format!("--k {K} --op {OPC}"), &edited.to_string());
+    assert!(refused.status == 2 && refused.errors.contains("wrong key"), "{}", refused.errors);
+}
