@@ -11,16 +11,18 @@ use rusqlite::{Connection, ToSql, params_from_iter};
 use super::backend::{Access, Backend, Cell, Row};
 use crate::hss::StoreError;
 
-/// Each commit is synced. Pseudonyms are random, so each touches a page of its own: hence the large
-/// cache, and a long log, in which many changes to a page cost one write to the database.
+/// Each commit is synced. Pseudonyms are random, so each touches a page of its own: hence a cache of
+/// 32 MiB.
 const SETTINGS: &str = "
     PRAGMA journal_mode = WAL;
     PRAGMA synchronous = FULL;
     PRAGMA secure_delete = FAST;
-    PRAGMA cache_size = -262144;
-    PRAGMA wal_autocheckpoint = 16384;
+    PRAGMA cache_size = -32768;
     PRAGMA journal_size_limit = 134217728;
 ";
+
+/// In a long log, many changes to a page cost one write to the database.
+const LONGEST_LOG: u64 = 64 << 20;
 
 pub struct Sqlite(Connection);
 
@@ -40,7 +42,24 @@ impl Sqlite {
         let connection = Connection::open(path)?;
         connection.busy_timeout(Self::PATIENCE)?;
         connection.execute_batch(SETTINGS)?;
-        Ok(Self(connection))
+        let this = Self(connection);
+        this.fit_log()?;
+        Ok(this)
+    }
+
+    /// Keeps the log to a quarter of the free space, so that it never fills the disk by itself.
+    fn fit_log(&self) -> rusqlite::Result<()> {
+        let disk = self.0.path().and_then(|path| rustix::fs::statvfs(path).ok());
+        let room = disk.map_or(u64::MAX, |it| it.f_bavail.saturating_mul(it.f_frsize));
+        let page: u32 = self.0.pragma_query_value(None, "page_size", |row| row.get(0))?;
+        let pages = (room / 4).min(LONGEST_LOG) / u64::from(page);
+        self.0.pragma_update(None, "wal_autocheckpoint", pages.max(16) as u32)
+    }
+
+    /// When the disk is full, the room that the log has taken may be all that is needed.
+    fn make_room(&self) -> rusqlite::Result<()> {
+        self.0.execute_batch("PRAGMA wal_checkpoint(PASSIVE)")?;
+        self.fit_log()
     }
 
     pub fn in_memory() -> Result<Self, StoreError> {
@@ -55,7 +74,10 @@ impl Backend for Sqlite {
     }
 
     fn commit(&mut self) -> Result<(), StoreError> {
-        self.execute("COMMIT", &[]).map(drop)
+        self.execute("COMMIT", &[]).map(drop).inspect_err(|_| {
+            self.roll_back();
+            let _ = self.make_room();
+        })
     }
 
     fn roll_back(&mut self) {
