@@ -83,6 +83,10 @@ pub fn parse_hex(text: &str) -> Result<Vec<u8>, HexError> {
 
 /// Reads exactly `N` octets, as [`parse_hex`] does.
 pub fn parse_hex_array<const N: usize>(text: &str) -> Result<[u8; N], HexError> {
+    let mut plain = [0; N];
+    if hex::decode_to_slice(text, &mut plain).is_ok() {
+        return Ok(plain);
+    }
     let octets = zeroize::Zeroizing::new(parse_hex(text)?);
     octets[..].try_into().map_err(|_| HexError::Length { expected: N, found: octets.len() })
 }

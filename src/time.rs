@@ -1,8 +1,11 @@
 //! Time and chance, as the state machines are handed them.
 
-use std::collections::BTreeMap;
+use std::collections::BTreeSet;
+use std::hash::Hash;
 use std::ops::{Add, Sub};
 use std::time::Duration;
+
+use foldhash::HashMap;
 
 /// The random source of a state machine: seeded by the system in a server, by a number in a test.
 pub type Rng = rand_chacha::ChaCha12Rng;
@@ -51,17 +54,17 @@ impl Sub for Time {
 /// Running timers, each known by a key. Starting one that runs restarts it.
 #[derive(Clone, Debug)]
 pub struct Timers<K> {
-    deadlines: BTreeMap<K, Time>,
-    order: std::collections::BTreeSet<(Time, K)>,
+    deadlines: HashMap<K, Time>,
+    order: BTreeSet<(Time, K)>,
 }
 
 impl<K> Default for Timers<K> {
     fn default() -> Self {
-        Self { deadlines: BTreeMap::new(), order: Default::default() }
+        Self { deadlines: HashMap::default(), order: BTreeSet::new() }
     }
 }
 
-impl<K: Ord + Copy> Timers<K> {
+impl<K: Ord + Hash + Copy> Timers<K> {
     pub fn start(&mut self, key: K, deadline: Time) {
         if let Some(old) = self.deadlines.insert(key, deadline) {
             self.order.remove(&(old, key));

@@ -82,7 +82,8 @@ fn serve_mme(MmeArgs { common, flags }: MmeArgs, is_core: bool) -> Outcome {
         let control = task.control();
         let probes = hss.iter().map(|hss| hss.probe.clone()).chain([task.probe()]).collect();
         tokio::select! {
-            () = task.run(stop) => Ok(()),
+            // Waking the runtime's main future costs a system call, and waking a task none.
+            ended = tokio::spawn(task.run(stop)) => ended.map_err(Failure::run),
             never = serve_metrics(metrics, probes) => match never {},
             Some(never) = async { Some(socket.as_ref()?.serve(control).await) } => match never {},
         }

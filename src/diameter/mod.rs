@@ -87,7 +87,7 @@ pub enum Unanswered {
     Malformed,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 enum Timer {
     /// Tc: dial the peer again.
     Redial(PeerId),

@@ -1,7 +1,7 @@
 //! The HSS behind its Diameter node. The requests that have arrived share one transaction, so that
 //! one write to disk serves them all.
 
-use std::collections::{HashMap, HashSet};
+use foldhash::{HashMap, HashSet};
 
 use super::notices::Notices;
 use super::{Counters, Hss, Notice, Outcome, Records, Serving, StoreError};

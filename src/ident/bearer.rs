@@ -203,7 +203,7 @@ impl fmt::Display for PdnAddress {
 }
 
 /// What a subscriber may have on one APN.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct ApnProfile {
     pub apn: Apn,
     pub pdn_type: PdnType,
@@ -229,7 +229,7 @@ impl ApnProfile {
 }
 
 /// What the HSS tells an MME about a subscriber (TS 29.272 7.3.2).
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Subscription {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub msisdn: Option<Msisdn>,

@@ -42,6 +42,12 @@ impl Plmn {
         text(&self.mnc[..self.mnc_digits()])
     }
 
+    /// The digits of the MCC and the MNC as one number.
+    pub(super) fn number(self) -> u64 {
+        let digits = self.mcc.iter().chain(&self.mnc[..self.mnc_digits()]);
+        digits.fold(0, |number, &digit| 10 * number + u64::from(digit))
+    }
+
     pub fn mnc_digits(self) -> usize {
         if self.mnc[2] == FILLER { 2 } else { 3 }
     }

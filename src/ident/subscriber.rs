@@ -4,8 +4,7 @@
 
 use std::fmt;
 use std::str::FromStr;
-
-use bytes::Bytes;
+use std::sync::Arc;
 
 use super::{Invalid, PagingIndex, Plmn, decimal, serde_as_text, tbcd};
 
@@ -22,8 +21,7 @@ impl Imsi {
     /// The 15-digit IMSI with this MSIN, if the MSIN fits.
     pub fn from_parts(home: Plmn, msin: u64) -> Option<Self> {
         let space = Self::msin_space(home);
-        let prefix: u64 = (home.mcc() + &home.mnc()).parse().ok()?;
-        (msin < space).then(|| Self { length: Self::LONGEST, value: prefix * space + msin })
+        (msin < space).then(|| Self { length: Self::LONGEST, value: home.number() * space + msin })
     }
 
     /// How many MSINs the 15-digit IMSIs of a network have.
@@ -42,7 +40,8 @@ impl Imsi {
     }
 
     pub fn digits(self) -> String {
-        format!("{:01$}", self.value, usize::from(self.length))
+        // A 1 in front keeps the leading zeros.
+        itoa::Buffer::new().format(10u64.pow(self.length.into()) + self.value)[1..].into()
     }
 
     /// The home network. An IMSI does not say how long its MNC is.
@@ -101,7 +100,7 @@ serde_as_text!(Imsi, digits);
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct LongId {
     home: Plmn,
-    octets: Bytes,
+    octets: Arc<[u8]>,
 }
 
 impl LongId {

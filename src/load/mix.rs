@@ -14,6 +14,8 @@ keywords! {
         Service => "service",
         /// From a ping for an idle UE until the UE has it.
         Page => "page",
+        /// A ping of a full packet, and its answer.
+        Data => "data",
     }
 }
 
@@ -22,10 +24,15 @@ keywords! {
 pub struct Mix([u16; Kind::ALL.len()]);
 
 impl Mix {
-    pub const ATTACH: Self = Self([1, 0, 0]);
+    pub const ATTACH: Self = Self([1, 0, 0, 0]);
 
     pub fn has(self, kind: Kind) -> bool {
         self.0[kind as usize] > 0
+    }
+
+    /// Whether a UE must be idle for its turn.
+    pub fn needs_idle(self) -> bool {
+        Kind::ALL.iter().any(|&kind| kind != Kind::Data && self.has(kind))
     }
 
     pub fn draw(self, rng: &mut Rng) -> Kind {
@@ -41,8 +48,9 @@ impl FromStr for Mix {
     type Err = Invalid;
 
     fn from_str(text: &str) -> Result<Self, Invalid> {
-        let invalid =
-            Invalid("expected weights for attach, service and page, such as attach=1,service=8");
+        let invalid = Invalid(
+            "expected weights for attach, service, page and data, such as attach=1,service=8",
+        );
         let mut mix = Self([0; Kind::ALL.len()]);
         for part in text.split(',') {
             let (kind, weight) = part.split_once('=').unwrap_or((part, "1"));
@@ -62,7 +70,7 @@ mod tests {
     #[test]
     fn draws_follow_the_weights() {
         let (mix, rng) = ("page,attach=3".parse::<Mix>().unwrap(), &mut Rng::seed_from_u64(1));
-        let mut counts = [0; 3];
+        let mut counts = [0; 4];
         (0..4000).for_each(|_| counts[mix.draw(rng) as usize] += 1);
         assert!((2900..3100).contains(&counts[0]) && counts[1] == 0, "{counts:?}");
         assert!("attach=0".parse::<Mix>().is_err() && "detach".parse::<Mix>().is_err());

@@ -5,15 +5,17 @@ mod mix;
 pub mod rogue;
 mod tally;
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::VecDeque;
+use std::net::IpAddr;
 use std::ops::ControlFlow;
 use std::time::Duration;
 
 use anyhow::{Result, bail};
+use foldhash::HashMap;
 
 pub use self::mix::{Kind, Mix};
 pub use self::tally::{Summary, Tally};
-use crate::net::clock;
+use crate::net::clock::{self, Alarm};
 use crate::net::ran::RanTask;
 use crate::sim::ue::{Procedure, Report};
 use crate::sim::{Output, UeIndex, enb};
@@ -23,6 +25,8 @@ use crate::time::{Rng, Time, Timers};
 const PATIENCE: Duration = Duration::from_secs(20);
 /// How long a UE stays connected, which lets the MME finish what follows a procedure.
 const HOLD: Duration = Duration::from_millis(100);
+/// What an echo request carries in an IPv4 packet of 1,400 octets.
+const ECHO: usize = 1376;
 const PROGRESS: Duration = Duration::from_millis(500);
 
 #[derive(Clone, Copy, Debug)]
@@ -62,6 +66,8 @@ pub struct Load {
     resting: VecDeque<UeIndex>,
     /// It pings the UEs that are to be paged, which works with any core.
     caller: Option<UeIndex>,
+    /// Who answers the pings of [`Kind::Data`].
+    host: IpAddr,
     turns: HashMap<UeIndex, Turn>,
     running: usize,
     deadlines: Timers<UeIndex>,
@@ -74,15 +80,16 @@ impl Load {
         radio: RanTask,
         ues: impl IntoIterator<Item = UeIndex>,
         caller: Option<UeIndex>,
+        host: IpAddr,
         pace: Pace,
     ) -> Self {
         let (resting, turns, deadlines) =
-            (ues.into_iter().collect(), HashMap::new(), Timers::default());
-        Self { radio, resting, caller, turns, running: 0, deadlines, pace, rng: clock::rng() }
+            (ues.into_iter().collect(), HashMap::default(), Timers::default());
+        Self { radio, resting, caller, host, turns, running: 0, deadlines, pace, rng: clock::rng() }
     }
 
-    /// Waits for this many eNBs to be set up, and attaches any caller.
-    pub async fn prepare(&mut self, mut enbs: usize) -> Result<()> {
+    /// Waits for this many S1 Setups, and attaches any caller.
+    pub async fn prepare(&mut self, mut setups: usize) -> Result<()> {
         loop {
             let Ok(output) = tokio::time::timeout(PATIENCE, self.radio.next()).await else {
                 bail!("the MME does not answer");
@@ -93,7 +100,7 @@ impl Load {
                         "the MME refused S1 Setup with {cause}: do --plmn and --tac match its own?"
                     );
                 }
-                (Output::Enb(_, enb::Report::SetUp), _) if enbs > 1 => enbs -= 1,
+                (Output::Enb(_, enb::Report::SetUp), _) if setups > 1 => setups -= 1,
                 (Output::Enb(_, enb::Report::SetUp), Some(caller)) => {
                     self.radio.ran.ue(caller).start(clock::now(), Procedure::Attach);
                 }
@@ -109,7 +116,7 @@ impl Load {
     }
 
     /// Leaves the core, once it has the last of what the UEs sent.
-    pub async fn close(self) {
+    pub async fn close(mut self) {
         self.radio.close().await;
     }
 
@@ -121,6 +128,7 @@ impl Load {
     ) -> Tally {
         let (start, mut tally) = (clock::now(), Tally::new(clock::now()));
         let (mut started, mut next_progress, mut stopped) = (0, start + PROGRESS, false);
+        let mut alarm = Alarm::default();
         loop {
             let now = clock::now();
             let more = move |started| {
@@ -153,7 +161,7 @@ impl Load {
                 output = self.radio.next() => if let Output::Ue(ue, report) = output {
                     self.hear(clock::now(), ue, &report, phase.release, &mut tally);
                 },
-                () = clock::sleep_until(Some(wakes.into_iter().flatten().fold(next_progress, Time::min))) => {}
+                () = alarm.wait(Some(wakes.into_iter().flatten().fold(next_progress, Time::min))) => {}
             }
         }
     }
@@ -178,6 +186,10 @@ impl Load {
                 }
                 self.deadlines.start(index, now + PATIENCE);
             }
+            Kind::Data => {
+                ue.ping_with(now, 0, self.host, &[0; ECHO]);
+                self.deadlines.start(index, now + PATIENCE);
+            }
         }
         self.turns.insert(index, Turn::Running(kind, now));
         self.running += 1;
@@ -191,7 +203,8 @@ impl Load {
                 Some(Turn::Running(kind @ (Kind::Attach | Kind::Service), since)),
                 Report::Done(_),
             )
-            | (Some(Turn::Running(kind @ Kind::Page, since)), Report::Pinged(_)) => {
+            | (Some(Turn::Running(kind @ Kind::Page, since)), Report::Pinged(_))
+            | (Some(Turn::Running(kind @ Kind::Data, since)), Report::Pong(_)) => {
                 tally.succeeded(now, kind, now - since);
                 self.running -= 1;
                 if release { self.wait(ue, Turn::Holding, now + HOLD) } else { self.rest(ue) }

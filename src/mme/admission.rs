@@ -106,8 +106,13 @@ impl Mme {
         if !ue.state.is_registered() || self.connections.get(connection)?.admission.is_some() {
             return Err(Ignored("the UE is busy with another procedure"));
         }
-        let admission =
-            Admission::new(Goal::NewKeys, id, ue.area, ue.capabilities.clone(), ue.security.ksi);
+        let admission = Admission::new(
+            Goal::NewKeys,
+            id,
+            ue.area,
+            Capabilities::clone(&ue.capabilities),
+            ue.security.ksi,
+        );
         self.admit(connection, admission, claim)
     }
 

@@ -122,7 +122,7 @@ impl Mme {
                 esm: request.esm,
             })),
             security,
-            capabilities,
+            capabilities: self.capabilities.share(capabilities),
             radio_capability: None,
             drx: request.drx.and_then(nas::DrxParameter::paging_drx),
             location: self.connections.get(id)?.location,

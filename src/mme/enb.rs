@@ -1,7 +1,9 @@
 //! An eNB's association, and the procedures that are about no one UE (TS 36.413 8.7).
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
 use std::net::SocketAddr;
+
+use foldhash::HashMap;
 
 use super::{Association, Handled, Ignored, Mme, Output};
 use crate::codec::s1ap::{

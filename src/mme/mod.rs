@@ -10,6 +10,7 @@
 // State.
 mod config;
 mod connection;
+mod shared;
 mod status;
 mod table;
 mod timer;
@@ -33,18 +34,19 @@ mod pdn;
 mod service;
 mod tau;
 
-use std::collections::{BTreeMap, HashMap, VecDeque};
-use std::sync::Arc;
+use std::collections::{BTreeMap, VecDeque};
 
 use bytes::Bytes;
+use foldhash::HashMap;
 
 pub use self::config::{Config, Durations};
 use self::connection::Connection;
 use self::enb::Enb;
+use self::shared::Shared;
 pub use self::status::{Counters, EnbStatus, UeStatus};
 use self::table::Table;
 use self::timer::Timer;
-use self::ue::Ue;
+use self::ue::{Capabilities, Ue};
 use crate::codec::s1ap::{MmeUeId, Pdu};
 use crate::diameter::Node;
 use crate::gateway::{self, UeId};
@@ -89,8 +91,9 @@ pub struct Mme {
     e_imsis: e_imsi::Index<UeId>,
     /// The UEs to page once the events in hand are done, so that neighbours can share a value.
     to_page: Vec<UeId>,
-    /// A few recent subscriptions. Most subscribers have the same, and share one copy.
-    subscriptions: VecDeque<Arc<Subscription>>,
+    subscriptions: Shared<Subscription>,
+    capabilities: Shared<Capabilities>,
+    radio_capabilities: Shared<Bytes>,
     diameter: Node,
     questions: s6a::Questions,
     unauthenticated: usize,
@@ -107,11 +110,13 @@ impl Mme {
             enbs: BTreeMap::new(),
             connections: Table::new("the connection has ended"),
             ues: Table::new("there is no such UE"),
-            users: HashMap::new(),
+            users: HashMap::default(),
             m_tmsis: Directory::new(idm::Pool::new(config.idm_lengths.clone())),
             e_imsis: e_imsi::Index::default(),
             to_page: Vec::new(),
-            subscriptions: VecDeque::new(),
+            subscriptions: Shared::default(),
+            capabilities: Shared::default(),
+            radio_capabilities: Shared::default(),
             questions: s6a::Questions::default(),
             unauthenticated: 0,
             timers: Timers::default(),

@@ -1,7 +1,6 @@
 //! What the MME asks of the HSS, and what the HSS may ask of it (TS 29.272 5.2).
 
-use std::collections::HashMap;
-use std::sync::Arc;
+use foldhash::HashMap;
 
 use super::ue::State;
 use super::{Handled, Mme};
@@ -10,7 +9,6 @@ use crate::codec::nas::EmmCause;
 use crate::codec::s1ap::MmeUeId;
 use crate::diameter::{Event, Unanswered};
 use crate::gateway::UeId;
-use crate::ident::Subscription;
 
 /// The requests whose answers somebody waits for.
 #[derive(Default)]
@@ -118,8 +116,7 @@ impl Mme {
         let denial = match (asker, result) {
             (Asker::Vector(id), Ok(Answer::Aia(aia))) => return self.vector(id, token, Ok(aia)),
             (Asker::Location(ue), Ok(Answer::Ula(subscription))) => {
-                self.ues.get_mut(ue)?.subscription =
-                    Some(share(&mut self.subscriptions, subscription));
+                self.ues.get_mut(ue)?.subscription = Some(self.subscriptions.share(subscription));
                 return self.location_updated(ue, Ok(()));
             }
             (_, Ok(Answer::Refused(Refusal::USER_UNKNOWN))) => Denial::Unknown,
@@ -149,21 +146,7 @@ impl Mme {
         let ue = self.ues.get_mut(id)?;
         let mut subscription = ue.subscription()?.clone();
         idr.update.apply(&mut subscription);
-        ue.subscription = Some(share(&mut self.subscriptions, subscription));
+        ue.subscription = Some(self.subscriptions.share(subscription));
         Ok(())
     }
-}
-
-fn share(
-    recent: &mut std::collections::VecDeque<Arc<Subscription>>,
-    subscription: Subscription,
-) -> Arc<Subscription> {
-    const KEPT: usize = 8;
-    if let Some(same) = recent.iter().find(|known| ***known == subscription) {
-        return same.clone();
-    }
-    let new = Arc::new(subscription);
-    recent.push_front(new.clone());
-    recent.truncate(KEPT);
-    new
 }

@@ -116,7 +116,7 @@ impl Mme {
             nas: nas.take(),
         });
         let (bearers, capabilities) = (bearers.collect(), ue.capabilities.for_enb());
-        let radio_capability = ue.radio_capability.clone();
+        let radio_capability = ue.radio_capability.as_deref().cloned();
         self.start(Timer::Enb(id), self.config.timers.enb);
         self.send_on(id, |enb_ue| s1ap::InitialContextSetupRequest {
             mme_ue: id,
@@ -223,7 +223,8 @@ impl Mme {
         let ue = self.connections.get_mut(id)?.serving()?.ue;
         let capability =
             indication.radio_capability.filter(|it| it.len() <= Self::LARGEST_RADIO_CAPABILITY);
-        self.ues.get_mut(ue)?.radio_capability = capability;
+        self.ues.get_mut(ue)?.radio_capability =
+            capability.map(|it| self.radio_capabilities.share(it));
         Ok(())
     }
 }

@@ -1,7 +1,8 @@
 //! Contexts by number. Asking for one that is gone gives a reason, to pass up with `?`.
 
-use std::collections::HashMap;
 use std::hash::Hash;
+
+use foldhash::HashMap;
 
 use super::Ignored;
 
@@ -14,7 +15,7 @@ pub struct Table<K, V> {
 
 impl<K: Copy + Eq + Hash, V> Table<K, V> {
     pub fn new(missing: &'static str) -> Self {
-        Self { entries: HashMap::new(), last_number: 0, missing: Ignored(missing) }
+        Self { entries: HashMap::default(), last_number: 0, missing: Ignored(missing) }
     }
 
     /// A key that is not in use, and has not been for as long as can be.

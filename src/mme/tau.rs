@@ -3,6 +3,7 @@
 use bytes::Bytes;
 
 use super::admission::{Admission, Admitted, Claim, Goal};
+use super::ue::Capabilities;
 use super::ue::State;
 use super::{Handled, Ignored, Mme};
 use crate::codec::nas::{
@@ -32,8 +33,13 @@ impl Mme {
             return self.reject_tau(id, EmmCause::UE_IDENTITY_CANNOT_BE_DERIVED);
         };
         let (claim, ksi) = (Claim::Remembered(context.identity.user.clone()), request.ksi);
-        let mut admission =
-            Admission::new(Goal::Tau(request), ue, area, context.capabilities.clone(), ksi);
+        let mut admission = Admission::new(
+            Goal::Tau(request),
+            ue,
+            area,
+            Capabilities::clone(&context.capabilities),
+            ksi,
+        );
         admission.request = Some(Bytes::copy_from_slice(plain));
         self.admit(id, admission, claim)
     }
@@ -71,7 +77,11 @@ impl Mme {
             (_, Some(area)) => area,
         };
         if let Some(capability) = &request.ue_network_capability {
-            context.capabilities.ue = capability.clone();
+            let changed = Capabilities {
+                ue: capability.clone(),
+                ..Capabilities::clone(&context.capabilities)
+            };
+            context.capabilities = self.capabilities.share(changed);
         }
         context.drx = request.drx.map_or(context.drx, nas::DrxParameter::paging_drx);
         context.radio_capability.take_if(|_| request.radio_capability_update_needed == Some(true));

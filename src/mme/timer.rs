@@ -8,7 +8,7 @@ use crate::gateway::UeId;
 use crate::ident::Ebi;
 use crate::time::Time;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Timer {
     /// T3422, T3450, T3460, T3470 or T3489: send the message again, or give its procedure up.
     Answer(MmeUeId),

@@ -24,8 +24,8 @@ pub struct Ue {
     pub alias: Imsi,
     pub state: State,
     pub security: NasSecurity,
-    pub capabilities: Capabilities,
-    pub radio_capability: Option<Bytes>,
+    pub capabilities: Arc<Capabilities>,
+    pub radio_capability: Option<Arc<Bytes>>,
     pub drx: Option<PagingDrx>,
     pub location: Location,
     /// Where it is registered, and so where it is paged.
@@ -87,7 +87,7 @@ impl State {
 }
 
 /// Kept as the UE sent them, since it checks the copy that it gets back.
-#[derive(Clone)]
+#[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Capabilities {
     pub ue: UeNetworkCapability,
     pub ms: Option<MsNetworkCapability>,

@@ -5,6 +5,7 @@ use std::net::SocketAddr;
 
 use tokio::net::UdpSocket;
 
+use super::clock::Alarm;
 use super::tap::Tap;
 use super::user_plane::{self, UserPlane, bind_gtpu};
 use super::{clock, socket};
@@ -42,6 +43,7 @@ pub struct S11 {
     socket: UdpSocket,
     address: SocketAddr,
     datagram: Vec<u8>,
+    alarm: Alarm,
     tap: Tap,
 }
 
@@ -56,8 +58,8 @@ impl Gateway {
                 let socket = bind_gtpu(address).await.map_err(failed)?;
                 let address = SocketAddr::new(config.address, address.port());
                 let client = s11::Client::new(config, clock::now(), clock::rng());
-                let datagram = vec![0; 1 << 16];
-                Self::Outside(Box::new(S11 { client, socket, address, datagram, tap }))
+                let (datagram, alarm) = (vec![0; 1 << 16], Alarm::default());
+                Self::Outside(Box::new(S11 { client, socket, address, datagram, alarm, tap }))
             }
         })
     }
@@ -77,11 +79,19 @@ impl Gateway {
         }
     }
 
-    /// Waits for a packet or a timer, and acts on it. It loses nothing if it is cancelled.
-    pub async fn receive(&mut self) {
+    /// Waits until [`Self::handle_input`] has something to do.
+    pub async fn wait(&mut self) {
         match self {
-            Self::Builtin(user_plane) => user_plane.receive().await,
-            Self::Outside(s11) => s11.receive().await,
+            Self::Builtin(user_plane) => user_plane.wait().await,
+            Self::Outside(s11) => s11.wait().await,
+        }
+    }
+
+    /// Acts on the packets that have come, and on timers. With none it makes no system call.
+    pub fn handle_input(&mut self, now: Time) {
+        match self {
+            Self::Builtin(user_plane) => user_plane.handle_input(),
+            Self::Outside(s11) => s11.handle_input(now),
         }
     }
 
@@ -114,12 +124,14 @@ impl S11 {
     /// The most datagrams that are taken before the MME has its turn.
     const BATCH: usize = 256;
 
-    async fn receive(&mut self) {
+    async fn wait(&mut self) {
         tokio::select! {
             _ = self.socket.readable() => {}
-            () = clock::sleep_until(self.client.poll_timeout()) => {}
+            () = self.alarm.wait(self.client.poll_timeout()) => {}
         }
-        let now = clock::now();
+    }
+
+    fn handle_input(&mut self, now: Time) {
         for _ in 0..Self::BATCH {
             let Ok((length, from)) = self.socket.try_recv_from(&mut self.datagram) else { break };
             let datagram = &self.datagram[..length];

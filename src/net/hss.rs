@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use tokio::sync::mpsc;
 
-use super::clock;
+use super::clock::{self, Alarm};
 use super::diameter::{Event, InnerEnd, Links, ListenError};
 use super::metrics::{Inquiries, Probe, Report};
 use super::tap::Tap;
@@ -15,7 +15,7 @@ use crate::store::Store;
 use crate::time::Time;
 
 /// The most requests that share one write to disk. Further ones wait in their sockets.
-const BATCH: usize = 2048;
+const BATCH: usize = 1024;
 /// How soon an MME hears of a change that `incog subscriber` has made.
 const NOTICE_INTERVAL: Duration = Duration::from_millis(500);
 
@@ -34,6 +34,7 @@ pub struct HssTask {
     listening: Vec<Endpoint>,
     inquiries: Inquiries,
     next_notices: Time,
+    alarm: Alarm,
     tap: Tap,
 }
 
@@ -52,8 +53,9 @@ impl HssTask {
         inner.into_iter().for_each(|end| links.adopt(end));
         let node = Node::new(settings.diameter, clock::now(), &mut clock::rng());
         let server = Server::new(Hss::new(settings.hss, clock::rng()), node);
-        let (inquiries, next_notices) = (Inquiries::default(), clock::now());
-        Ok(Self { server, store, links, events, listening, inquiries, next_notices, tap })
+        let (inquiries, next_notices, alarm) =
+            (Inquiries::default(), clock::now(), Alarm::default());
+        Ok(Self { server, store, links, events, listening, inquiries, next_notices, alarm, tap })
     }
 
     pub fn probe(&self) -> Probe {
@@ -89,7 +91,16 @@ impl HssTask {
         tokio::select! {
             _ = self.events.recv_many(&mut batch, BATCH) => {}
             Some(asker) = self.inquiries.next() => drop(asker.send(Report::of_hss(&mut self.server))),
-            () = clock::sleep_until(Some(self.server.poll_timeout().min(self.next_notices))) => {}
+            () = self.alarm.wait(Some(self.server.poll_timeout().min(self.next_notices))) => {}
+        }
+        // The links' tasks hand over a few at a time, and a write costs much the same for many.
+        while (1..BATCH).contains(&batch.len()) {
+            tokio::task::yield_now().await;
+            let (before, room) = (batch.len(), BATCH - batch.len());
+            batch.extend(std::iter::from_fn(|| self.events.try_recv().ok()).take(room));
+            if batch.len() == before {
+                break;
+            }
         }
         let now = clock::now();
         for event in batch {

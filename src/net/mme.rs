@@ -1,10 +1,11 @@
 //! The task that runs the MME and its gateway. It owns them, so nothing is locked.
 
-use std::collections::HashMap;
 use std::net::SocketAddr;
 
+use foldhash::HashMap;
 use tokio::sync::mpsc;
 
+use super::clock::Alarm;
 use super::diameter::{InnerEnd, Links, ListenError};
 use super::gateway::{self, Gateway};
 use super::metrics::{Inquiries, Probe, Report};
@@ -85,7 +86,7 @@ impl MmeTask {
         }
         let node = Node::new(settings.diameter, clock::now(), &mut clock::rng());
         let mme = Mme::new(settings.mme, node, clock::rng());
-        let (associations, control) = (HashMap::new(), control::Handle::new(sender));
+        let (associations, control) = (HashMap::default(), control::Handle::new(sender));
         let inquiries = Inquiries::default();
         let mut task =
             Self { mme, gateway, listener, associations, links, events, control, inquiries, tap };
@@ -132,21 +133,23 @@ impl MmeTask {
     }
 
     async fn serve_while(&mut self, condition: fn(&Node) -> bool) {
-        let mut batch = Vec::with_capacity(BATCH);
+        let (mut batch, mut alarm, mut now) =
+            (Vec::with_capacity(BATCH), Alarm::default(), clock::now());
         loop {
-            self.flush(clock::now());
+            self.flush(now);
             if !condition(self.mme.diameter()) {
                 return;
             }
             tokio::select! {
                 _ = self.events.recv_many(&mut batch, BATCH) => {}
-                () = self.gateway.receive() => {}
+                () = self.gateway.wait() => {}
                 Some(asker) = self.inquiries.next() => {
                     let _ = asker.send(Report::of_mme(&mut self.mme, &self.gateway));
                 }
-                () = clock::sleep_until(self.mme.poll_timeout()) => {}
+                () = alarm.wait(self.mme.poll_timeout()) => {}
             }
-            let now = clock::now();
+            now = clock::now();
+            self.gateway.handle_input(now);
             batch.drain(..).for_each(|event| self.handle(now, event));
             self.mme.handle_timeout(now);
         }

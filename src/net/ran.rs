@@ -1,20 +1,21 @@
 //! The simulated radio network on real sockets.
 
-use std::collections::HashMap;
 use std::io;
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
+use foldhash::HashMap;
 use tokio::net::UdpSocket;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
+use super::clock::Alarm;
 use super::tap::Tap;
 use super::user_plane::bind_gtpu;
 use super::{clock, sctp};
-use crate::sim::{EnbIndex, Output, Ran};
+use crate::sim::{EnbIndex, Output, Pool, Ran};
 
 const QUEUE: usize = 4096;
 
@@ -42,12 +43,15 @@ pub enum Held {
 
 pub struct RanTask {
     pub ran: Ran,
-    associations: HashMap<EnbIndex, sctp::Association>,
+    associations: HashMap<EnbIndex, Vec<sctp::Association>>,
+    /// Of the eNBs that have more than one.
+    pools: HashMap<EnbIndex, Pool<sctp::AssociationId>>,
     enbs: HashMap<sctp::AssociationId, EnbIndex>,
     gtpu: HashMap<EnbIndex, (Arc<UdpSocket>, u16)>,
     sender: mpsc::Sender<Event>,
     events: mpsc::Receiver<Event>,
     readers: JoinSet<()>,
+    alarm: Alarm,
     /// It gets the paging channel. S1 is for the MME's side to record.
     tap: Tap,
 }
@@ -55,29 +59,49 @@ pub struct RanTask {
 impl RanTask {
     pub fn new(ran: Ran, tap: Tap) -> Self {
         let (sender, events) = mpsc::channel(QUEUE);
-        let (associations, enbs, gtpu, readers) = Default::default();
-        Self { ran, associations, enbs, gtpu, sender, events, readers, tap }
+        let (associations, pools, enbs, gtpu, readers, alarm) = Default::default();
+        Self { ran, associations, pools, enbs, gtpu, sender, events, readers, alarm, tap }
     }
 
-    /// Makes an eNB's association, over which it then starts S1 Setup.
-    pub async fn connect(&mut self, enb: EnbIndex, mme: sctp::Config) -> Result<(), sctp::Error> {
-        let association = sctp::connect(mme, self.sender.clone()).await?;
-        self.ran.enb(enb).handle_connected(association.streams);
-        self.enbs.insert(association.id, enb);
-        self.associations.insert(enb, association);
+    /// Makes an eNB's association with each MME, over which it then starts S1 Setup.
+    pub async fn connect(
+        &mut self,
+        enb: EnbIndex,
+        mmes: &[sctp::Config],
+    ) -> Result<(), sctp::Error> {
+        let mut associations = Vec::new();
+        for &mme in mmes {
+            associations.push(sctp::connect(mme, self.sender.clone()).await?);
+        }
+        self.ran
+            .enb(enb)
+            .handle_connected(associations.iter().map(|it| it.streams).min().unwrap_or(1));
+        self.enbs.extend(associations.iter().map(|it| (it.id, enb)));
+        self.pools.extend((mmes.len() > 1).then(|| (enb, Pool::new(clock::rng()))));
+        self.associations.insert(enb, associations);
         Ok(())
     }
 
-    /// Ends an eNB's association, if it has one.
+    /// Ends an eNB's associations, if it has any.
     pub fn disconnect(&mut self, enb: EnbIndex) {
-        if let Some(association) = self.associations.remove(&enb) {
+        for association in self.associations.remove(&enb).unwrap_or_default() {
             self.enbs.remove(&association.id);
         }
+        self.pools.remove(&enb);
         self.ran.enb(enb).handle_closed();
     }
 
+    fn lose(&mut self, enb: EnbIndex, id: sctp::AssociationId) {
+        let left = self.associations.entry(enb).or_default();
+        left.retain(|it| it.id != id);
+        match self.pools.get_mut(&enb).filter(|_| !left.is_empty()) {
+            Some(pool) => self.ran.enb(enb).drop_connections(pool.lose(id)),
+            None => self.disconnect(enb),
+        }
+    }
+
     /// Sends what the eNBs have yet to send, and waits a little for their associations to end.
-    pub async fn close(mut self) {
+    pub async fn close(&mut self) {
         while let Some(output) = self.ran.poll_output(clock::now()) {
             if let Output::S1ap { from, stream, pdu } = output {
                 self.send_s1ap(from, stream, pdu);
@@ -140,13 +164,16 @@ impl RanTask {
                 }
             }
             let deadline = self.ran.poll_timeout();
+            if deadline.is_some_and(|it| it <= now) {
+                self.ran.handle_timeout(now);
+                continue;
+            }
             tokio::select! {
                 biased;
-                () = std::future::ready(()), if deadline.is_some_and(|it| it <= now) => self.ran.handle_timeout(now),
                 Some(event) = self.events.recv() => if let Some(held) = self.handle(event) {
                     return held;
                 },
-                () = clock::sleep_until(deadline) => {}
+                () = self.alarm.wait(deadline) => {}
             }
         }
     }
@@ -156,12 +183,16 @@ impl RanTask {
         match event {
             Event::Gtpu(enb, datagram) => self.ran.enb(enb).handle_gtpu(now, &datagram),
             Event::S1(sctp::Event::Message { id, stream, octets }) => {
-                return Some(Held::Downlink { to: *self.enbs.get(&id)?, stream, pdu: octets });
+                let to = *self.enbs.get(&id)?;
+                if let Some(pool) = self.pools.get_mut(&to) {
+                    pool.hear(id, &octets);
+                }
+                return Some(Held::Downlink { to, stream, pdu: octets });
             }
             Event::S1(sctp::Event::Down { id, reason }) => {
                 if let Some(enb) = self.enbs.remove(&id) {
-                    tracing::warn!("eNB {} has lost its MME: {reason}", enb.0);
-                    self.disconnect(enb);
+                    tracing::warn!("eNB {} has lost an MME: {reason}", enb.0);
+                    self.lose(enb, id);
                 }
             }
             Event::S1(sctp::Event::Up(_)) => {}
@@ -169,9 +200,13 @@ impl RanTask {
         None
     }
 
-    pub fn send_s1ap(&self, enb: EnbIndex, stream: u16, pdu: Bytes) {
-        if let Some(Err(error)) = self.associations.get(&enb).map(|it| it.send(stream, pdu)) {
-            tracing::warn!("eNB {} cannot send: {error}", enb.0);
+    pub fn send_s1ap(&mut self, enb: EnbIndex, stream: u16, pdu: Bytes) {
+        let chosen = self.pools.get_mut(&enb).and_then(|pool| pool.route(&pdu));
+        let associations = self.associations.get(&enb).into_iter().flatten();
+        for association in associations.filter(|it| chosen.is_none_or(|id| id == it.id)) {
+            if let Err(error) = association.send(stream, pdu.clone()) {
+                tracing::warn!("eNB {} cannot send: {error}", enb.0);
+            }
         }
     }
 

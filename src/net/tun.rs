@@ -65,9 +65,14 @@ impl Tun {
         })
     }
 
-    /// Reads one IP packet. It may be cancelled.
-    pub async fn read(&self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.0.async_io(Interest::READABLE, |mut device| device.read(buffer)).await
+    /// Waits until [`Self::try_read`] may have something.
+    pub async fn readable(&self) {
+        let _ = self.0.readable().await;
+    }
+
+    /// Reads one IP packet. Once the device has been found empty, that takes no system call.
+    pub fn try_read(&self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.0.try_io(Interest::READABLE, |mut device| device.read(buffer))
     }
 
     /// Writes one IP packet. The kernel takes it or drops it, and never makes us wait.
@@ -210,7 +215,9 @@ mod tests {
         let host = tokio::net::UdpSocket::bind("198.18.77.1:0").await.unwrap();
         host.send_to(b"ping", "198.18.77.2:7").await.unwrap();
         let mut packet = [0; 1500];
-        while tun.read(&mut packet).await.unwrap() != 32 || packet[0] != 0x45 {}
+        while tun.try_read(&mut packet).ok() != Some(32) || packet[0] != 0x45 {
+            tun.readable().await;
+        }
         // Swapping the addresses and the ports changes neither checksum.
         packet[12..20].rotate_left(4);
         packet[20..24].rotate_left(2);

@@ -11,6 +11,9 @@ use super::{clock, socket};
 use crate::gateway::builtin::{self, Gateway, Output};
 use crate::gateway::{Event, UeId};
 
+/// The most packets from each side that are taken before signalling has its turn.
+const BATCH: usize = 64;
+
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
     #[error("cannot take GTP-U at {0}: {1}")]
@@ -24,8 +27,7 @@ pub struct UserPlane {
     socket: UdpSocket,
     device: Option<Tun>,
     name: Option<String>,
-    datagram: Vec<u8>,
-    packet: Vec<u8>,
+    buffer: Vec<u8>,
 }
 
 impl UserPlane {
@@ -40,36 +42,31 @@ impl UserPlane {
             device.map(|name| Tun::open(&tun::Config { name, ipv4, ipv6, mtu })).transpose()?;
         config.has_device = device.is_some();
         let gateway = Gateway::new(config, clock::rng());
-        Ok(Self {
-            gateway,
-            socket,
-            device,
-            name,
-            datagram: vec![0; 1 << 16],
-            packet: vec![0; 1 << 16],
-        })
+        Ok(Self { gateway, socket, device, name, buffer: vec![0; 1 << 16] })
     }
 
-    /// Waits for one packet, and gives it to the gateway. It loses none if it is cancelled.
-    pub async fn receive(&mut self) {
-        let from_device = async {
-            match &self.device {
-                Some(device) => device.read(&mut self.packet).await,
-                None => std::future::pending().await,
-            }
-        };
+    pub async fn wait(&self) {
         tokio::select! {
-            received = self.socket.recv_from(&mut self.datagram) => match received {
-                Ok((length, from)) => self.gateway.handle_gtpu(from, &self.datagram[..length]),
-                Err(error) => tracing::debug!("GTP-U: {error}"),
-            },
-            read = from_device => match read {
-                Ok(length) => self.gateway.handle_downlink(&self.packet[..length]),
-                Err(error) => {
+            _ = self.socket.readable() => {}
+            Some(()) = async { self.device.as_ref()?.readable().await; Some(()) } => {}
+        }
+    }
+
+    /// Gives the gateway some of the packets that have come, each way.
+    pub fn handle_input(&mut self) {
+        for _ in 0..BATCH {
+            let Ok((length, from)) = self.socket.try_recv_from(&mut self.buffer) else { break };
+            self.gateway.handle_gtpu(from, &self.buffer[..length]);
+        }
+        for _ in 0..BATCH {
+            match self.device.as_ref().map(|device| device.try_read(&mut self.buffer)) {
+                Some(Ok(length)) => self.gateway.handle_downlink(&self.buffer[..length]),
+                Some(Err(error)) if error.kind() != io::ErrorKind::WouldBlock => {
                     tracing::error!("the TUN device is gone, and user data with it: {error}");
                     self.device = None;
                 }
-            },
+                _ => break,
+            }
         }
     }
 

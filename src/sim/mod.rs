@@ -5,12 +5,14 @@
 
 pub mod eavesdropper;
 pub mod enb;
+mod pool;
 pub mod radio;
 mod ran;
 pub mod ue;
 pub mod uicc;
 pub mod usim;
 
+pub use pool::Pool;
 pub use ran::{Output, Overheard, Ran};
 pub use usim::Usim;
 

@@ -9,7 +9,7 @@ use super::radio::{Broadcast, Downlink, Uplink};
 use super::ue::{self, Ue};
 use super::{EnbIndex, UeIndex, Usim};
 use crate::codec::rrc;
-use crate::ident::{PagingDrx, PagingIndex, Tai};
+use crate::ident::{MTmsi, PagingDrx, PagingId, PagingIndex, Tai};
 use crate::time::{Rng, Time, Timers};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -44,24 +44,27 @@ pub enum Overheard {
     Downlink(Bytes),
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 enum Node {
     Enb(EnbIndex),
     Ue(UeIndex),
 }
 
+/// Where an idle UE listens, for which M-TMSI if it has only one, and when.
+type Listener = (EnbIndex, Option<MTmsi>, PagingIndex, UeIndex);
+
 struct Placed {
     ue: Ue,
     cell: EnbIndex,
     /// Its entries among the listeners.
-    listens: Vec<(EnbIndex, PagingIndex, UeIndex)>,
+    listens: Vec<Listener>,
 }
 
 pub struct Ran {
     enbs: Vec<Enb>,
     ues: Vec<Placed>,
-    /// The idle UEs by where and when they listen, so that a page need not visit them all.
-    listeners: BTreeSet<(EnbIndex, PagingIndex, UeIndex)>,
+    /// The idle UEs, in such order that a page need not visit them all.
+    listeners: BTreeSet<Listener>,
     timers: Timers<Node>,
     /// Those that may have something to say.
     stirred: VecDeque<Node>,
@@ -167,15 +170,24 @@ impl Ran {
         let channel = self.enbs[cell.0].config().paging;
         let is_awake = |index, cycle| channel.occasion(index, cycle) == at.within(cycle);
         let cycles = [PagingDrx::Rf32, PagingDrx::Rf64, PagingDrx::Rf128, PagingDrx::Rf256];
+        let (first, last) = (PagingIndex::of(0), PagingIndex::of(1023));
+        let span = |[low, high]: [(Option<MTmsi>, PagingIndex); 2]| {
+            self.listeners.range(
+                (*cell, low.0, low.1, UeIndex(0))..=(*cell, high.0, high.1, UeIndex(usize::MAX)),
+            )
+        };
+        let named = paging.records.iter().map(|record| match record.id {
+            PagingId::STmsi(it) => [first, last].map(|index| (Some(it.m_tmsi), index)),
+            _ => [(Some(MTmsi(0)), first), (Some(MTmsi(u32::MAX)), last)],
+        });
         let indexes = (0..1024).map(PagingIndex::of);
-        let awake: BTreeSet<UeIndex> = indexes
-            .filter(|&index| cycles.iter().any(|&cycle| is_awake(index, cycle)))
-            .flat_map(|index| {
-                self.listeners
-                    .range((*cell, index, UeIndex(0))..=(*cell, index, UeIndex(usize::MAX)))
+        let due = indexes.filter(|&index| cycles.iter().any(|&cycle| is_awake(index, cycle)));
+        let awake: BTreeSet<UeIndex> = (named.chain(due.map(|index| [(None, index); 2])))
+            .flat_map(span)
+            .filter(|&&(.., index, ue)| {
+                is_awake(index, channel.cycle(self.ues[ue.0].ue.config.drx))
             })
-            .filter(|&&(_, index, ue)| is_awake(index, channel.cycle(self.ues[ue.0].ue.config.drx)))
-            .map(|&(_, _, ue)| ue)
+            .map(|&(.., ue)| ue)
             .collect();
         for index in awake {
             if self.ues[index.0].ue.handle_paging(now, &paging) {
@@ -257,7 +269,9 @@ impl Ran {
         for entry in listens.drain(..) {
             self.listeners.remove(&entry);
         }
-        listens.extend(ue.paging_indexes().into_iter().map(|it| (*cell, it, index)));
+        listens.extend(
+            ue.paging_indexes().into_iter().map(|it| (*cell, ue.fixed_m_tmsi(), it, index)),
+        );
         self.listeners.extend(listens.iter());
         ue.poll_timeout()
     }

@@ -86,7 +86,7 @@ pub async fn run(
             .open_gtpu(cell, gtpu_port)
             .await
             .context("cannot open the eNB's GTP-U socket")?;
-        stage.radio.connect(cell, s1).await?;
+        stage.radio.connect(cell, &[s1]).await?;
         stage.until(|it| matches!(it, Output::Enb(_, enb::Report::SetUp))).await?;
         let mut scenes = Vec::new();
         for (ue, name) in ues.into_iter().zip(NAMES) {

@@ -18,6 +18,7 @@ use self::report::Report;
 use super::config::{Address, Level};
 use super::{Failure, Outcome, logging, serve};
 use crate::codec::{gtp, s1ap};
+use crate::gateway::builtin;
 use crate::ident::{Imsi, Plmn, Tac, Tai, TmsiPolicy};
 use crate::load::{Kind, Load, Mix, Pace, Phase, Tally, rogue};
 use crate::net::clock;
@@ -47,9 +48,9 @@ pub struct Args {
     #[arg(long, value_parser = clap::value_parser!(u32).range(1..))]
     rate: Option<u32>,
     /// The most procedures under way at once
-    #[arg(long, default_value_t = 2000, value_parser = clap::value_parser!(u32).range(1..))]
+    #[arg(long, default_value_t = 4000, value_parser = clap::value_parser!(u32).range(1..))]
     window: u32,
-    /// Once all have attached and gone idle, run these in proportion, such as attach=1,service=8,page=1
+    /// Once all have attached and gone idle, run these in proportion, such as attach=1,service=8,page=1,data=1
     #[arg(long, value_name = "WEIGHTS", requires = "length")]
     mix: Option<Mix>,
     /// For how long to run the mix, such as 30s
@@ -58,15 +59,19 @@ pub struct Args {
     /// How many procedures of the mix to run
     #[arg(long, value_name = "N")]
     procedures: Option<u64>,
+    /// Whom the UEs ping for `data` [default: the built-in gateway, 10.45.0.1 with --mme]
+    #[arg(long, value_name = "ADDRESS", requires = "mix")]
+    ping: Option<Ipv4Addr>,
     /// At the end, see that every UE can still attach
     #[arg(long)]
     recheck: bool,
     #[arg(long)]
     json: bool,
 
-    /// The MME to load, which must be yours. Without it, a core is started in a second process
+    /// The MME to load, which must be yours. Repeat it for a pool. Without it, a core is started in a
+    /// second process
     #[arg(long, value_name = "ADDRESS", help_heading = "The core")]
-    mme: Option<Address>,
+    mme: Vec<Address>,
     /// The HSS's state directory, to which missing subscribers are added [default: a new one in
     /// /var/tmp, or none for --mme]
     #[arg(long, value_name = "DIR", help_heading = "The core")]
@@ -104,14 +109,14 @@ impl Args {
         Tai { plmn: self.plmn, tac: self.tac }
     }
 
-    fn pages(&self) -> bool {
-        self.mix.is_some_and(|mix| mix.has(Kind::Page))
+    fn has(&self, kind: Kind) -> bool {
+        self.mix.is_some_and(|mix| mix.has(kind))
     }
 }
 
 pub fn run(args: Args) -> Outcome {
     logging::start(Level::Warn);
-    let scratch = args.mme.is_none().then(own_core::scratch).transpose().map_err(Failure::Run)?;
+    let scratch = args.mme.is_empty().then(own_core::scratch).transpose().map_err(Failure::Run)?;
     let state = args.state.clone().or_else(|| Some(scratch.as_ref()?.path().join("state")));
     let sims = subscribers::prepare(&args, state.as_deref())?;
     let start = |(scratch, state): (&tempfile::TempDir, PathBuf)| {
@@ -151,26 +156,26 @@ async fn measure(
     sims: Vec<Usim>,
     interrupted: &Cell<bool>,
 ) -> Result<Report> {
-    let s1 = match core {
-        Some(core) => core.targets(args).s1,
-        None => sctp::Config::new(
-            args.transport,
-            args.mme.context("no MME")?.or_port(s1ap::PORT),
-            s1ap::PPID,
-        ),
-    };
-    let mut load = assemble(args, s1, sims).await?;
-    load.prepare(args.enbs.into()).await?;
+    let given =
+        |mme: &Address| sctp::Config::new(args.transport, mme.or_port(s1ap::PORT), s1ap::PPID);
+    let s1: Vec<_> =
+        core.map(|it| it.targets(args).s1).into_iter().chain(args.mme.iter().map(given)).collect();
+    let mut load = assemble(args, &s1, sims).await?;
+    load.prepare(usize::from(args.enbs) * s1.len()).await?;
 
     let mut report = Report::default();
     let usage = |report: &mut Report| report.add_usage(core.into_iter().flat_map(OwnCore::usage));
     usage(&mut report);
-    let attach = Phase::attach(args.ues as usize, args.mix.is_some());
+    let attach = Phase::attach(args.ues as usize, args.mix.is_some_and(Mix::needs_idle));
     report.add_attach(load.run(&attach, progress("attach", interrupted)).await);
     usage(&mut report);
     if let Some(mix) = args.mix.filter(|_| !interrupted.get()) {
-        let phase =
-            Phase { mix, procedures: args.procedures, duration: args.duration, release: true };
+        let phase = Phase {
+            mix,
+            procedures: args.procedures,
+            duration: args.duration,
+            release: mix.needs_idle(),
+        };
         let (mut show, mut ticks) = (progress("mix", interrupted), 0u64..);
         let watch = |tally: &Tally| {
             if ticks.next().is_some_and(|tick| tick % 120 == 119) {
@@ -192,14 +197,14 @@ async fn measure(
     Ok(report)
 }
 
-async fn assemble(args: &Args, s1: sctp::Config, sims: Vec<Usim>) -> Result<Load> {
+async fn assemble(args: &Args, s1: &[sctp::Config], sims: Vec<Usim>) -> Result<Load> {
     let mut radio = RanTask::new(Ran::new(false, clock::rng()), Tap::default());
     let (first, mut cells) = (args.gtpu.unwrap_or_else(own_core::loopback), Vec::new());
     for number in 0..u32::from(args.enbs) {
         let address = IpAddr::V4(first.to_bits().wrapping_add(number).into());
         let cell = radio.ran.add_enb(enb::Config::new(number + 1, args.tai(), address));
         radio.connect(cell, s1).await?;
-        if args.pages() {
+        if args.has(Kind::Page) || args.has(Kind::Data) {
             let opened = radio.open_gtpu(cell, gtp::u::PORT).await;
             opened.with_context(|| format!("cannot take user data at {address}"))?;
         }
@@ -209,9 +214,10 @@ async fn assemble(args: &Args, s1: sctp::Config, sims: Vec<Usim>) -> Result<Load
     let placed = sims.into_iter().zip(cells.into_iter().cycle());
     let mut ues: Vec<_> =
         placed.map(|(usim, cell)| radio.ran.add_ue(config.clone(), usim, cell)).collect();
-    let caller = ues.pop_if(|_| args.pages());
+    let caller = ues.pop_if(|_| args.has(Kind::Page));
     let pace = Pace { rate: args.rate.map(f64::from), window: args.window as usize };
-    Ok(Load::new(radio, ues, caller, pace))
+    let gateway = if args.mme.is_empty() { OwnCore::GATEWAY } else { builtin::Config::ADDRESS };
+    Ok(Load::new(radio, ues, caller, args.ping.unwrap_or(gateway).into(), pace))
 }
 
 /// One line that keeps changing on a terminal, and a line every five seconds elsewhere.

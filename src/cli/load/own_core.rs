@@ -97,14 +97,15 @@ pub struct OwnCore {
 }
 
 impl OwnCore {
+    pub const GATEWAY: Ipv4Addr = Ipv4Addr::new(10, 0, 0, 1);
     const MME_PORT: u16 = diameter::PORT + 1;
 
     pub fn start(args: &Args, scratch: &Path, state: &Path) -> Result<Self> {
         let (address, Args { plmn, tac, transport, .. }) = (loopback(), args);
-        let unauthenticated = args.window.saturating_mul(2).max(10_000);
+        let (gateway, unauthenticated) = (Self::GATEWAY, args.window.saturating_mul(2).max(10_000));
         let mut mme = format!(
             "s1: {address}\ntransport: {transport}\nplmn: {plmn}\ntac: {tac}\nno_tun: true\n\
-             gateway: {{ipv4: 10.0.0.1/8, ipv6: 'fd45::1/32'}}\nmax_unauthenticated: {unauthenticated}\n"
+             gateway: {{ipv4: {gateway}/8, ipv6: 'fd45::1/32'}}\nmax_unauthenticated: {unauthenticated}\n"
         );
         let mut servers = Vec::new();
         if args.split || args.damage {

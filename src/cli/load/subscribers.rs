@@ -11,6 +11,7 @@ use crate::crypto::Credentials;
 use crate::hss::provision::Provisioner;
 use crate::hss::{Profile, Subscriber};
 use crate::ident::Imsi;
+use crate::load::Kind;
 use crate::net::clock;
 use crate::privacy::scheme::{Home, Scheme};
 use crate::sim::Usim;
@@ -105,7 +106,7 @@ fn profile(args: &Args) -> Result<Profile> {
 
 fn imsis(args: &Args) -> Result<Vec<Imsi>> {
     let first = args.imsi.or(Imsi::from_parts(args.plmn, 1));
-    let count = u64::from(args.ues) + u64::from(args.pages());
+    let count = u64::from(args.ues) + u64::from(args.has(Kind::Page));
     (0..count)
         .map(|step| first?.checked_add(step))
         .collect::<Option<_>>()

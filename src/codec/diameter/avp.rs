@@ -1,6 +1,7 @@
 //! Attribute-value pairs (RFC 6733 4).
 
 use std::borrow::Cow;
+use std::convert::Infallible;
 use std::fmt::Display;
 use std::net::IpAddr;
 
@@ -29,22 +30,29 @@ impl<'a> Avp<'a> {
     const IPV4: [u8; 2] = [0, 1];
     const IPV6: [u8; 2] = [0, 2];
 
-    fn read(reader: &mut Reader<'a>) -> Result<Self, Error> {
-        let offset = reader.offset();
+    /// The first of a run, and the octets after it. Looking AVPs up walks their run again and again,
+    /// so the reason for a failure is left to [`Self::flaw`].
+    #[inline]
+    fn split(octets: &'a [u8], offset: usize) -> Option<(Self, &'a [u8])> {
+        let &[a, b, c, d, flags, high, middle, low] = octets.first_chunk()?;
+        let length = u32::from_be_bytes([0, high, middle, low]) as usize;
+        let (header, data) = octets.get(..length)?.split_at_checked(header_length(flags))?;
+        let vendor = header[8..].try_into().map_or(0, u32::from_be_bytes);
+        let avp = Self { code: u32::from_be_bytes([a, b, c, d]), flags, vendor, data, offset };
+        // Some senders leave the last AVP of a group unpadded.
+        Some((avp, octets.get(length + padding(length)..).unwrap_or_default()))
+    }
+
+    /// Why no AVP starts here.
+    #[cold]
+    fn flaw(mut reader: Reader<'a>) -> Result<Infallible, Error> {
+        let (offset, left) = (reader.offset(), reader.rest().len());
         let (code, flags) = (reader.u32("AVP Code")?, reader.u8("AVP Flags")?);
-        let length = reader.u24("AVP Length")? as usize;
+        let length = reader.u24("AVP Length")?;
         let vendor =
             if flags & Self::VENDOR_SPECIFIC == 0 { 0 } else { reader.u32("Vendor-ID")? };
-        let mut avp = Self { code, flags, vendor, data: &[], offset };
-        let (header, left) = (header_length(flags), reader.rest().len());
-        let Some(size) = length.checked_sub(header).filter(|&size| size <= left) else {
-            let problem = format!("its length {length} is not from {header} to {}", header + left);
-            return Err(Error::new(avp.name(), offset, problem));
-        };
-        avp.data = reader.take(size, "AVP Data")?;
-        // Some senders leave the last AVP of a group unpadded.
-        reader.take(padding(size).min(left - size), "padding")?;
-        Ok(avp)
+        let problem = format!("its length {length} is not from {} to {left}", header_length(flags));
+        Err(Error::new(Self { code, flags, vendor, data: &[], offset }.name(), offset, problem))
     }
 
     pub fn is(&self, definition: &Definition) -> bool {
@@ -120,9 +128,10 @@ pub struct Avps<'a> {
 
 impl<'a> Avps<'a> {
     pub fn decode(octets: &'a [u8], offset: usize) -> Result<Self, Error> {
-        let mut reader = Reader::at(octets, offset);
-        while !reader.is_empty() {
-            Avp::read(&mut reader)?;
+        let mut unread = Self { octets, offset }.into_iter();
+        unread.by_ref().for_each(drop);
+        if !unread.0.octets.is_empty() {
+            Avp::flaw(Reader::at(unread.0.octets, unread.0.offset))?;
         }
         Ok(Self { octets, offset })
     }
@@ -163,17 +172,21 @@ impl<'a> IntoIterator for Avps<'a> {
     type IntoIter = Iter<'a>;
 
     fn into_iter(self) -> Iter<'a> {
-        Iter(Reader::at(self.octets, self.offset))
+        Iter(self)
     }
 }
 
-pub struct Iter<'a>(Reader<'a>);
+pub struct Iter<'a>(Avps<'a>);
 
 impl<'a> Iterator for Iter<'a> {
     type Item = Avp<'a>;
 
+    #[inline]
     fn next(&mut self) -> Option<Avp<'a>> {
-        if self.0.is_empty() { None } else { Avp::read(&mut self.0).ok() }
+        let Avps { octets, offset } = self.0;
+        let (avp, rest) = Avp::split(octets, offset)?;
+        self.0 = Avps { octets: rest, offset: offset + octets.len() - rest.len() };
+        Some(avp)
     }
 }
 

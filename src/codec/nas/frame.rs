@@ -129,6 +129,7 @@ impl Frame {
     /// A value is cut at the [longest](Format::longest) that its format can carry.
     pub fn encode(&self) -> Vec<u8> {
         let mut out = self.header.encode();
+        out.reserve(self.ies.iter().map(|ie| 3 + ie.value.len()).sum());
         let mut low_half = None;
         for (slot, ie) in self.slots() {
             let format = format_of(slot, ie.iei.unwrap_or_default());
@@ -169,7 +170,8 @@ pub(super) fn half(octet: u8) -> Bytes {
 
 fn read_mandatory(octets: &Bytes, reader: &mut Reader, layout: &Layout) -> Result<Vec<Ie>, Error> {
     let mut high_half = None;
-    let read = |slot: &Slot| {
+    let mut ies = Vec::with_capacity(8);
+    for slot in layout.mandatory() {
         let value = match (slot.kind.format(), high_half.take()) {
             (Format::Half, Some(high)) => half(high),
             (Format::Half, None) => {
@@ -179,9 +181,9 @@ fn read_mandatory(octets: &Bytes, reader: &mut Reader, layout: &Layout) -> Resul
             }
             (format, _) => octets.slice_ref(read_value(reader, format, slot.name)?),
         };
-        Ok(Ie { iei: None, value })
-    };
-    layout.mandatory().map(read).collect()
+        ies.push(Ie { iei: None, value });
+    }
+    Ok(ies)
 }
 
 fn read_optional(octets: &Bytes, reader: &mut Reader, layout: &Layout) -> Result<Ie, Error> {

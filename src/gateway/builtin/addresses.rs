@@ -1,9 +1,9 @@
 //! The addresses that UEs are given.
 
-use std::collections::HashMap;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::ops::RangeInclusive;
 
+use foldhash::HashMap;
 use ipnet::{Ipv4Net, Ipv6Net};
 use rand::RngExt;
 
@@ -107,7 +107,7 @@ struct Pool {
 
 impl Pool {
     fn new(range: RangeInclusive<u64>, own: u64) -> Self {
-        Self { range, own, last: own, holders: HashMap::new() }
+        Self { range, own, last: own, holders: HashMap::default() }
     }
 
     /// A static address may lie outside the pool, where no other UE can be given it.

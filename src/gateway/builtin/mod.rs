@@ -9,9 +9,10 @@ mod forward;
 #[cfg(test)]
 mod tests;
 
-use std::collections::{HashMap, VecDeque};
-use std::net::{IpAddr, SocketAddr};
+use std::collections::VecDeque;
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 
+use foldhash::HashMap;
 use ipnet::{Ipv4Net, Ipv6Net};
 use rand::RngExt;
 
@@ -38,10 +39,13 @@ pub struct Config {
 }
 
 impl Config {
+    /// Its own, unless it is given another.
+    pub const ADDRESS: Ipv4Addr = Ipv4Addr::new(10, 45, 0, 1);
+
     pub fn new(gtpu: IpAddr) -> Self {
         Self {
             gtpu: (gtpu, gtp::u::PORT).into(),
-            ipv4: Ipv4Net::new_assert([10, 45, 0, 1].into(), 16),
+            ipv4: Ipv4Net::new_assert(Self::ADDRESS, 16),
             ipv6: None,
             dns: vec![[9, 9, 9, 9].into(), [1, 1, 1, 1].into()],
             // Leaves room for the GTP-U, UDP and IP headers on Ethernet (TS 23.060 C).
@@ -101,8 +105,8 @@ impl Gateway {
     pub fn new(config: Config, rng: Rng) -> Self {
         Self {
             addresses: Addresses::new(config.ipv4, config.ipv6),
-            ues: HashMap::new(),
-            tunnels: HashMap::new(),
+            ues: HashMap::default(),
+            tunnels: HashMap::default(),
             waiting_octets: 0,
             outputs: VecDeque::new(),
             config,

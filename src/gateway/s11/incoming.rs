@@ -1,10 +1,11 @@
 //! What an SGW asks of the MME (TS 29.274 7.2.3, 7.2.9.2 and 7.2.11).
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::VecDeque;
 use std::net::SocketAddr;
 use std::time::Duration;
 
 use bytes::Bytes;
+use foldhash::HashMap;
 use rand::RngExt;
 
 use super::{Client, Data, Sgw, messages};

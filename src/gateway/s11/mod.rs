@@ -11,10 +11,11 @@ mod recorded_tests;
 #[cfg(test)]
 mod tests;
 
-use std::collections::{BTreeMap, HashMap, VecDeque};
+use std::collections::{BTreeMap, VecDeque};
 use std::net::SocketAddr;
 
 use bytes::Bytes;
+use foldhash::HashMap;
 use rand::RngExt;
 
 pub use self::config::{Candidate, Config};
@@ -61,7 +62,7 @@ enum Data {
     Announced,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 enum Timer {
     /// T3-RESPONSE: repeat the request with this sequence number, or give it up.
     Response(u32),
@@ -91,11 +92,11 @@ impl Client {
         Self {
             paths: config.sgws.iter().map(|_| Path::default()).collect(),
             ues: BTreeMap::new(),
-            by_our_teid: HashMap::new(),
-            by_their_teid: HashMap::new(),
+            by_our_teid: HashMap::default(),
+            by_their_teid: HashMap::default(),
             // An SGW would take the last run's numbers for repeats.
             sequence: rng.random(),
-            transactions: HashMap::new(),
+            transactions: HashMap::default(),
             answered: Answered::default(),
             outputs: VecDeque::new(),
             timers,

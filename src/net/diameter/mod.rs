@@ -5,13 +5,13 @@
 
 mod inner;
 
-use std::collections::HashMap;
 use std::io;
 use std::net::SocketAddr;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use bytes::{Bytes, BytesMut};
+use foldhash::HashMap;
 use tokio::io::AsyncWriteExt;
 use tokio::net::tcp::{OwnedReadHalf, OwnedWriteHalf};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
@@ -70,7 +70,7 @@ pub struct Links<E = Event> {
 
 impl<E: From<Event> + Send + 'static> Links<E> {
     pub fn new(events: mpsc::Sender<E>) -> Self {
-        Self { events, links: HashMap::new(), tasks: JoinSet::new() }
+        Self { events, links: HashMap::default(), tasks: JoinSet::new() }
     }
 
     /// Says what it listens on: for `auto`, TCP and then any SCTP, on the same port.

@@ -81,6 +81,13 @@ impl Sockets {
     }
 }
 
+impl Drop for Sockets {
+    /// So that the MME has the scenario's last messages, and sees each eNB leave in good order.
+    fn drop(&mut self) {
+        self.tasks.block_on(&self.runtime, self.radio.close());
+    }
+}
+
 impl Network for Sockets {
     fn now(&self) -> Time {
         clock::now()
@@ -99,7 +106,7 @@ impl Network for Sockets {
                 opened
                     .with_context(|| format!("cannot take GTP-U at {address} (--enb-address)"))?;
             }
-            Ok(self.radio.connect(enb, s1).await?)
+            Ok(self.radio.connect(enb, &[s1]).await?)
         })
     }
 

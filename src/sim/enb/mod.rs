@@ -4,11 +4,12 @@ mod context;
 mod handover;
 mod paging;
 
-use std::collections::{BTreeMap, HashMap, VecDeque};
+use std::collections::{BTreeMap, VecDeque};
 use std::net::IpAddr;
 use std::time::Duration;
 
 use bytes::Bytes;
+use foldhash::HashMap;
 
 use self::context::Context;
 pub use self::handover::Plan;
@@ -105,12 +106,12 @@ impl Enb {
         Self {
             config,
             ue_stream: None,
-            contexts: HashMap::new(),
-            by_mme_ue: HashMap::new(),
-            by_ue: HashMap::new(),
+            contexts: HashMap::default(),
+            by_mme_ue: HashMap::default(),
+            by_ue: HashMap::default(),
             last_id: 0,
             expected: VecDeque::new(),
-            prepared: HashMap::new(),
+            prepared: HashMap::default(),
             pages: BTreeMap::new(),
             inactivity: Timers::default(),
             outputs: VecDeque::new(),
@@ -214,6 +215,11 @@ impl Enb {
     fn drop_all(&mut self) {
         let mut ids: Vec<_> = self.contexts.keys().copied().collect();
         ids.sort_unstable();
+        self.drop_connections(ids);
+    }
+
+    /// Drops them without a word, as when their MME is gone.
+    pub fn drop_connections(&mut self, ids: Vec<EnbUeId>) {
         for id in ids {
             self.remove(id);
         }

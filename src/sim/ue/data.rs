@@ -11,6 +11,8 @@ use crate::time::Time;
 /// Packets that wait for a connection, each with its bearer.
 pub type Packets = Vec<(Ebi, Vec<u8>)>;
 
+/// An identifier and a sequence number.
+const SHORT_ECHO: &[u8] = &[0, 1, 0, 1];
 const LINK_LOCAL: Ipv6Addr = Ipv6Addr::new(0xfe80, 0, 0, 0, 0, 0, 0, 0);
 
 impl Session {
@@ -24,9 +26,13 @@ impl Session {
 
     /// An echo request, unless the session has no address of that family yet.
     pub fn echo_request(&self, destination: IpAddr) -> Option<Vec<u8>> {
+        self.echo_with(destination, SHORT_ECHO)
+    }
+
+    fn echo_with(&self, destination: IpAddr, body: &[u8]) -> Option<Vec<u8>> {
         let source =
             self.address_for(destination).filter(|it| it.is_ipv4() || !self.lacks_prefix());
-        Some(Echo { is_reply: false, body: &[0, 1, 0, 1] }.encode(source?, destination))
+        Some(Echo { is_reply: false, body }.encode(source?, destination))
     }
 
     /// NAS gives only the interface identifier.
@@ -43,8 +49,18 @@ impl Ue {
     /// Pings from one of its sessions, after a service request if need be. False if the session has
     /// no address of that family, or has yet to get its prefix, for which it then asks again.
     pub fn ping(&mut self, now: Time, session: usize, destination: IpAddr) -> bool {
+        self.ping_with(now, session, destination, SHORT_ECHO)
+    }
+
+    pub fn ping_with(
+        &mut self,
+        now: Time,
+        session: usize,
+        destination: IpAddr,
+        body: &[u8],
+    ) -> bool {
         self.now = now;
-        let echo = |it: &Session| Some((it.ebi, it.echo_request(destination)?));
+        let echo = |it: &Session| Some((it.ebi, it.echo_with(destination, body)?));
         let Some(packet) = self.sessions.get(session).and_then(echo) else {
             self.send_waiting();
             return false;

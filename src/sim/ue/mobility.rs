@@ -9,7 +9,7 @@ use crate::codec::nas::{
 };
 use crate::codec::rrc;
 use crate::codec::s1ap::EstablishmentCause;
-use crate::ident::{Guti, PagingId, PagingIndex, STmsi, SubscriberId, Tai};
+use crate::ident::{Guti, MTmsi, PagingId, PagingIndex, STmsi, SubscriberId, Tai};
 use crate::privacy::e_imsi::Pageable;
 use crate::privacy::tmsi::Holder;
 use crate::time::Time;
@@ -422,6 +422,15 @@ impl Ue {
         let mut indexes = registration.holder.paging_indexes();
         indexes.extend(self.keys.user.as_ref().map(SubscriberId::paging_index));
         indexes
+    }
+
+    /// The one M-TMSI that it can be paged by, unless its policy gives it many.
+    pub(in crate::sim) fn fixed_m_tmsi(&self) -> Option<MTmsi> {
+        if let Holder::Fixed(m_tmsi) = self.registration.as_ref()?.holder {
+            Some(m_tmsi)
+        } else {
+            None
+        }
     }
 
     /// 5.6.2.2. Whether the message was for this UE.

@@ -4,14 +4,14 @@ use crate::testing::skip;
 #[test]
 fn a_mix_runs_on_a_core_of_its_own() {
     let report = Bench::new()
-        .json("load --ues 40 --mix attach,service,page --procedures 90 --recheck --json");
+        .json("load --ues 40 --mix attach,service,page,data --procedures 90 --recheck --json");
     assert_eq!(
         (&report["attached"], &report["failed"], &report["locked_out"]),
         (&40.into(), &0.into(), &0.into())
     );
     assert!(report["attaches_per_second"].as_f64().unwrap() > 0.0);
     let done = report["mix"].as_array().unwrap().iter().map(|it| it["succeeded"].as_u64().unwrap());
-    assert_eq!((done.len(), done.sum::<u64>()), (3, 90));
+    assert_eq!((done.len(), done.sum::<u64>()), (4, 90));
 }
 
 #[test]
@@ -39,6 +39,24 @@ fn failures_are_counted_by_cause_and_too_many_ues_are_told_to_back_off() {
         "{causes:?}"
     );
     bench.fails(&format!("load --mme {s1} --ues 1 --tac 9"), 1, "do --plmn and --tac match");
+}
+
+#[test]
+fn a_pool_shares_the_ues_of_one_enb_and_each_comes_back_to_its_own_mme() {
+    let (bench, [hss, first, second]) = (Bench::new(), [(); 3].map(|()| address()));
+    let _hss = bench.serve(&format!("hss --state state --listen {hss}"));
+    let _mmes = [(1, &first), (2, &second)].map(|(code, s1)| {
+        let config = format!("mme_code: {code}\ndiameter: {{host: mme{code}.localdomain}}");
+        bench.write(&format!("{code}.yaml"), &config);
+        bench.serve(&format!("mme -c {code}.yaml --no-tun --s1 {s1} --hss {hss}"))
+    });
+    let report = bench.json(&format!(
+        "load --mme {first} --mme {second} --state state --enbs 1 --ues 40 --mix service --procedures 80 --json"
+    ));
+    assert_eq!((&report["failed"], &report["mix"][0]["succeeded"]), (&0.into(), &80.into()));
+    let listed = bench.ok("subscriber list --state state");
+    let [one, two] = ["mme1.", "mme2."].map(|name| listed.matches(name).count());
+    assert!(one > 0 && two > 0 && one + two == 40, "{listed}");
 }
 
 /// Loads an MME while `meanwhile` upsets its HSS, and then checks every subscriber.

@@ -37,11 +37,11 @@ impl Value for Algorithms {
 }
 
 /// The octets as the UE sent them (9.9.3.34): EEA, EIA, then perhaps UEA, UIA and more.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct UeNetworkCapability(pub Bytes);
 
 /// The octets as the UE sent them (TS 24.008 10.5.5.12).
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct MsNetworkCapability(pub Bytes);
 
 /// What Security mode command replays (9.9.3.36): EEA, EIA, then perhaps UEA, UIA and GEA.
