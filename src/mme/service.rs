@@ -67,9 +67,8 @@ impl Mme {
         if request.service_type < ServiceType::PACKET_SERVICES {
             return self.reject_service(id, EmmCause::CS_DOMAIN_NOT_AVAILABLE);
         }
-        if self.ues.get(ue)?.state.is_registered() && !self.reconcile(ue, request.bearer_status)? {
-            self.send_emm(id, nas::ServiceReject::new(EmmCause::NO_EPS_BEARER_CONTEXT_ACTIVATED))?;
-            return self.deregister(ue, Cause::DETACH);
+        if self.ues.get(ue)?.state.is_registered() {
+            self.reconcile(ue, request.bearer_status)?;
         }
         self.serve(id, ue, proof)
     }
@@ -84,6 +83,13 @@ impl Mme {
                 self.reject_service(id, EmmCause::IMPLICITLY_DETACHED)
             }
             (_, None) => self.reject_service(id, EmmCause::NO_SUITABLE_CELLS),
+            (State::Registered | State::Unreachable, _) if context.bearers.is_empty() => {
+                self.send_emm(
+                    id,
+                    nas::ServiceReject::new(EmmCause::NO_EPS_BEARER_CONTEXT_ACTIVATED),
+                )?;
+                self.deregister(ue, Cause::DETACH)
+            }
             (State::Registered | State::Unreachable, Some(area)) => {
                 // A UE that missed a TAU Accept still has its old list, and has come back to it.
                 context.area = area;

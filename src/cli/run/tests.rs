@@ -99,6 +99,22 @@ fn every_kind_of_check_can_fail_and_says_what_came() {
 }
 
 #[test]
+fn a_ue_whose_last_session_never_came_up_is_told_so_at_its_next_service_request() {
+    let steps = "given ue subscription=ims:ipv4v6
+        ue attach
+        drop E-RABSetupRequest
+        start ue connect ims
+        expect E-RABSetupRequest
+        enb send E-RABReleaseIndication: MME-UE-S1AP-ID = $ue.mme-id, eNB-UE-S1AP-ID = $ue.enb-id, \
+            E-RABReleasedList = [{E-RABItem: {e-RAB-ID: 5, cause: {nas: normal-release}}}]
+        ue idle
+        start ue service
+        expect Service reject: EMM cause = 40
+        ue attach";
+    assert!(matches!(verdict(steps), Verdict::Passed));
+}
+
+#[test]
 fn a_mistake_names_its_line() {
     for (text, expected) in [
         ("ue attach", "t:1: expected `scenario NAME"),
