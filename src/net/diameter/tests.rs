@@ -239,6 +239,13 @@ async fn freediameter_agrees_on_the_election() {
     for (end, address) in ends.iter_mut().zip([MME, HSS]) {
         end.links.listen((address, PORT).into(), protocol).unwrap();
     }
+    // freeDiameter may dial before it listens.
+    let listens = async {
+        while TcpStream::connect((RELAY, PORT)).await.is_err() {
+            tokio::time::sleep(Duration::from_millis(1)).await;
+        }
+    };
+    tokio::time::timeout(PATIENCE, listens).await.unwrap();
     // Each node hears nothing until freeDiameter's request is waiting, and then dials first.
     for end in &mut ends {
         let theirs = [end.events.recv().await.unwrap(), end.events.recv().await.unwrap()];
