@@ -138,6 +138,9 @@ impl Notes<'_> {
                     write!(self.next(), "EEA{ciphering}, EIA{integrity}")?
                 }
                 Fact::NullCiphered => self.next().push_str("not ciphered"),
+                Fact::Deciphered if message.protocol == Protocol::Rrc => {
+                    self.next().push_str("RRC deciphered")
+                }
                 Fact::Deciphered => self.next().push_str("deciphered"),
                 // It would only be mistaken for that of the NAS message inside.
                 Fact::Mac(Mac::Valid) if message.protocol == Protocol::Rrc => {}

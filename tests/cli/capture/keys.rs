@@ -37,6 +37,20 @@ fn the_ciphered_captures_open_with_their_keys() {
 }
 
 #[test]
+fn ciphered_rrc_opens_on_every_connection() {
+    let file = crate::testing::project("pcaps/srsran-ciphered-rrc.pcap");
+    let keys = "--k 00112233445566778899aabbccddeeff --opc 63bfa50ee6523365ff14c1f45f88737d";
+    let [closed, open] =
+        ["", keys].map(|keys| incog(&format!("decode --json {keys}"), &[&file], b"").objects());
+    let counts = |objects: &[Value]| {
+        ["Ciphered message", "Attach accept", "GUTI reallocation command"]
+            .map(|name| count(objects, "message", name))
+    };
+    assert_eq!((counts(&closed), counts(&open)), ([13, 0, 0], [0, 1, 1]));
+    assert_eq!(count(&open, "mac", "wrong"), 0);
+}
+
+#[test]
 fn a_wrong_key_is_reported_as_such() {
     let Some(file) = capture("srsepc_11ue_eea2.pcapng") else { return };
     let ran = incog(&format!("decode --json --k {K} --op {OPC}"), &[&file], b"");
