@@ -1,12 +1,18 @@
 //! The ways into the parsers for the targets in `fuzz/`. This is no stable interface.
 
 use std::io::Cursor;
+use std::time::Duration;
+
+use rand::SeedableRng;
 
 use crate::capture::dissect::{Detail, Dissector, Keyring, Sim};
 use crate::capture::read::{Capture, Input, Origin, Payload, Pdu, Rnti};
+use crate::codec::sctp::{CRC_32C, Header, Init, Packet, Tag, Tsn};
 use crate::codec::{self, tree::Map};
 use crate::crypto::Credentials;
 use crate::ident::{Direction, Key};
+use crate::sctp::{self, Acceptor, Association, Message, Terms};
+use crate::time::{Rng, Time};
 
 /// With the keys of srsRAN's test subscriber, so that seeds from its captures get deciphered.
 fn dissector() -> Dissector {
@@ -69,5 +75,40 @@ pub fn core(pdu: &[u8]) {
 pub fn json(text: &[u8]) {
     if let Ok(value) = serde_json::from_slice::<serde_json::Value>(text) {
         let _ = crate::capture::encode::encode(&value.into(), None);
+    }
+}
+
+/// What a peer sends to a listener and to an association that has much to send. Each packet is an
+/// octet of delay, one of length, and its chunks.
+pub fn sctp(mut input: &[u8]) {
+    let config = sctp::Config { ppid: 18, outbound_streams: 2, inbound_streams: 2 };
+    let (tag, first_tsn, from) = (Tag(1), Tsn(0), ([127, 0, 0, 1], 9899).into());
+    let init = Init { tag, window: 9000, outbound_streams: 2, inbound_streams: 2, first_tsn };
+    let (header, mut now) = (Header { source: 1, destination: 1, tag }, Time::EPOCH);
+    let mut association =
+        Association::accept(now, config, header, &Terms { ours: init, theirs: init, offered: now });
+    let mut acceptor = Acceptor::new(config, Rng::seed_from_u64(0));
+    while let [delay, length, rest @ ..] = input
+        && let Some((chunks, rest)) = rest.split_at_checked((*length).into())
+    {
+        (now, input) = (now + Duration::from_millis(10) * u32::from(*delay), rest);
+        let mut octets =
+            [&[0, 1, 0, 1, 0, 0, 0, u8::from(*delay > 0), 0, 0, 0, 0], chunks].concat();
+        let checksum = CRC_32C.checksum(&octets);
+        octets[8..12].copy_from_slice(&checksum.to_le_bytes());
+        if let Ok(packet) = Packet::decode(&octets) {
+            let _ = (
+                acceptor.offer(now, from, &packet),
+                acceptor.verify(now, from, &packet),
+                sctp::refusal(&packet),
+            );
+            association.handle_packet(now, &packet);
+        }
+        association.send(Message { stream: 1, octets: vec![0; 8 * chunks.len()].into() });
+        association.handle_timeout(now);
+        while association.poll_message().is_some() {}
+        while let Some(packet) = association.poll_packet(now) {
+            assert!(Packet::decode(&packet).is_ok());
+        }
     }
 }

@@ -11,6 +11,8 @@ use crate::codec::sctp::{Bundle, Chunk, Data, Init, Sack, Tsn, data_size, longes
 use crate::time::Time;
 
 const LEAST_WINDOW: usize = 4 * MTU;
+/// The chunks that may await a cumulative acknowledgement, whatever window the peer claims.
+const MOST_SENT: usize = 8192;
 /// How many SACKs must pass a chunk over before it counts as lost.
 const MISSES: u8 = 3;
 
@@ -172,7 +174,8 @@ impl Sender {
 
     /// With nothing on its way, one chunk goes to a closed window, to learn when it opens.
     fn peer_takes(&self, data: &Data<Bytes>) -> bool {
-        self.flight == 0 || self.flight + data_size(data.payload.len()) <= self.peer_window
+        let fits = self.flight + data_size(data.payload.len()) <= self.peer_window;
+        (fits || self.flight == 0) && self.sent.len() < MOST_SENT
     }
 
     /// Adds the lost chunks that fit, and then new ones.

@@ -4,7 +4,7 @@ use dcsctp::api::{DcSctpSocket, Options, Socket, SocketEvent};
 use tokio::net::UdpSocket;
 
 use super::*;
-use crate::testing::{Running, project, skip, tool};
+use crate::testing::{Running, in_own_network, project, skip, tool};
 
 const S1AP: u32 = 18;
 
@@ -214,6 +214,36 @@ async fn kernel_sctp_hears_lksctp_tools() {
     let association = mme.up().await;
     assert_eq!(association.transport, Transport::Sctp);
     assert_eq!(mme.message().await.1.len(), 1452);
+}
+
+#[tokio::test]
+#[ignore = "needs kernel SCTP: see scripts/with-sctp"]
+async fn kernel_sctp_talks_with_ours_over_udp() {
+    const KERNEL_PORT: u16 = 9900;
+    let set = |name: &str, port: u16| {
+        std::fs::write(format!("/proc/sys/net/sctp/{name}"), port.to_string())
+    };
+    if !in_own_network() {
+        return;
+    }
+    if set("udp_port", KERNEL_PORT).is_err() {
+        return skip("Linux 5.11, for SCTP over UDP");
+    }
+    for (listens, dials) in [(Transport::Sctp, Transport::Udp), (Transport::Udp, Transport::Sctp)] {
+        let ((mut mme, at_mme), (mut enb, at_enb)) = (Side::new(), Side::new());
+        let listener = listen(anywhere(listens), at_mme).unwrap();
+        let bound = listener.bound()[0];
+        set("encap_port", bound.udp_port).unwrap();
+        let udp_port = KERNEL_PORT;
+        let uplink = connect(Config { transport: dials, udp_port, ..bound }, at_enb).await.unwrap();
+        drop(enb.up().await);
+        let downlink = mme.up().await;
+        let long = Bytes::from(vec![7; 20_000]);
+        uplink.send(1, long.clone()).and(downlink.send(2, long.clone())).unwrap();
+        assert_eq!((mme.message().await, enb.message().await), ((1, long.clone()), (2, long)));
+        drop(uplink);
+        assert_eq!(mme.down().await.1, "the peer shut it down");
+    }
 }
 
 /// Makes the calls that srsENB makes: it says hello, and echoes one message.
