@@ -211,7 +211,8 @@ impl Ue {
     }
 
     pub(super) fn poll_output(&mut self) -> Option<Output> {
-        self.outputs.pop_front()
+        // Of a million UEs few have anything to say, so none keeps the room for it.
+        self.outputs.pop_front().or_else(|| std::mem::take(&mut self.outputs).pop_front())
     }
 
     /// Starts a connection with its first message.

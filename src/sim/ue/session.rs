@@ -86,6 +86,7 @@ impl Ue {
             }
             Esm::ActivateDefaultBearerRequest(it) => {
                 if is_new {
+                    self.sessions.reserve_exact(1);
                     self.sessions.push(Session {
                         ebi,
                         apn: it.apn,
