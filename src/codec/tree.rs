@@ -60,12 +60,18 @@ impl Map {
     }
 
     pub fn get(&self, name: &str) -> Option<&Tree> {
-        self.iter().find(|(known, _)| *known == name).map(|(_, value)| value)
+        self.position(name).map(|index| &self.0[index].1)
     }
 
     pub fn remove(&mut self, name: &str) -> Option<Tree> {
-        let index = self.iter().position(|(known, _)| known == name)?;
-        Some(self.0.remove(index).1)
+        self.position(name).map(|index| self.0.remove(index).1)
+    }
+
+    /// Past [`Self::SEARCHED`], even the first of a name has a number.
+    fn position(&self, name: &str) -> Option<usize> {
+        self.iter().enumerate().position(|(index, (known, _))| {
+            known == name || index >= Self::SEARCHED && Self::plain(known) == name
+        })
     }
 
     /// Reads a member that must be there. An error names it.

@@ -208,6 +208,15 @@ mod tests {
         }
     }
 
+    #[test]
+    fn a_cut_off_ie_is_found_after_any_number_of_others() {
+        let message = octets(&format!("0744 16 {} 56", "95".repeat(300)));
+        let mut fields = Map::default();
+        Frame::decode(&message, Direction::Downlink).unwrap().add_fields(&mut fields);
+        let again = Frame::from_fields("Attach reject", Direction::Downlink, fields).unwrap();
+        assert_eq!(again.encode(), message);
+    }
+
     proptest! {
         #![proptest_config(seeded(400))]
 
