@@ -69,9 +69,8 @@ impl Map {
 
     /// Past [`Self::SEARCHED`], even the first of a name has a number.
     fn position(&self, name: &str) -> Option<usize> {
-        self.iter().enumerate().position(|(index, (known, _))| {
-            known == name || index >= Self::SEARCHED && Self::plain(known) == name
-        })
+        let number = |known: &str| known.strip_prefix(name)?.strip_prefix(" #")?.parse().ok();
+        self.iter().position(|(known, _)| known == name || number(known) > Some(Self::SEARCHED))
     }
 
     /// Reads a member that must be there. An error names it.

@@ -210,11 +210,17 @@ mod tests {
 
     #[test]
     fn a_cut_off_ie_is_found_after_any_number_of_others() {
-        let message = octets(&format!("0744 16 {} 56", "95".repeat(300)));
-        let mut fields = Map::default();
-        Frame::decode(&message, Direction::Downlink).unwrap().add_fields(&mut fields);
-        let again = Frame::from_fields("Attach reject", Direction::Downlink, fields).unwrap();
-        assert_eq!(again.encode(), message);
+        for (start, count) in ["0744 16", "5201 cd24"]
+            .into_iter()
+            .flat_map(|it| (250..260).map(move |count| (it, count)))
+        {
+            let message = octets(&format!("{start} {} 56", "95".repeat(count)));
+            let (frame, mut fields) =
+                (Frame::decode(&message, Direction::Downlink).unwrap(), Map::default());
+            frame.add_fields(&mut fields);
+            let again = Frame::from_fields(frame.layout.name, Direction::Downlink, fields).unwrap();
+            assert_eq!(again.encode(), message);
+        }
     }
 
     proptest! {
