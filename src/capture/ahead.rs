@@ -6,7 +6,7 @@
 use std::ops::Range;
 use std::sync::mpsc;
 
-use super::dissect::Detail;
+use super::dissect::{Detail, Dissector, Record};
 use super::read::{Capture, Fault, Origin, Payload, Pdu};
 use crate::codec::s1ap::any::Reading;
 
@@ -24,16 +24,13 @@ struct Item {
 }
 
 /// What some packets in a row hold. The next batch may have to wait for a pipe.
+#[derive(Default)]
 pub struct Batch {
     items: Vec<Result<Item, Fault>>,
     octets: Vec<u8>,
 }
 
 impl Batch {
-    fn new() -> Self {
-        Self { items: Vec::with_capacity(MESSAGES), octets: Vec::with_capacity(OCTETS) }
-    }
-
     fn add(&mut self, found: Result<Pdu, Fault>, detail: Detail) {
         self.items.push(found.map(|Pdu { origin, payload, octets }| {
             let reading =
@@ -44,15 +41,36 @@ impl Batch {
         }));
     }
 
-    pub fn for_each(&mut self, mut each: impl FnMut(Result<(Pdu, Option<&mut Reading>), &Fault>)) {
+    pub fn dissect(
+        &mut self,
+        dissector: &mut Dissector,
+        mut each: impl FnMut(Result<(&Record, &Dissector), &Fault>),
+    ) {
         for item in &mut self.items {
-            each(item.as_mut().map_err(|fault| &*fault).map(
-                |Item { origin, payload, octets, reading }| {
-                    let octets = &self.octets[octets.clone()];
-                    (Pdu { origin: *origin, payload: *payload, octets }, reading.as_mut())
-                },
-            ));
+            let Item { origin, payload, octets, reading } = match item {
+                Ok(item) => item,
+                Err(fault) => {
+                    each(Err(fault));
+                    continue;
+                }
+            };
+            let pdu =
+                Pdu { origin: *origin, payload: *payload, octets: &self.octets[octets.clone()] };
+            let mut fields = None;
+            dissector.dissect_read(pdu, reading.as_mut(), |record, dissector| {
+                each(Ok((&record, dissector)));
+                fields = Some(record.message.fields);
+            });
+            if let Some((reading, fields)) = reading.as_mut().zip(fields) {
+                reading.fields = fields;
+            }
         }
+    }
+
+    fn emptied(mut self) -> Self {
+        self.items.clear();
+        self.octets.clear();
+        self
     }
 }
 
@@ -60,17 +78,20 @@ impl Batch {
 pub fn read<E: Send>(
     capture: &mut Capture,
     detail: Detail,
-    take: impl FnMut(Batch) -> Result<(), E> + Send,
+    mut take: impl FnMut(&mut Batch) -> Result<(), E> + Send,
 ) -> Result<(), E> {
-    let (sender, batches) = mpsc::sync_channel(LEAD);
+    // Batches come back, since memory costs far less to free on the thread that allocated it.
+    let ((sender, batches), (returner, returned)) = (mpsc::sync_channel(LEAD), mpsc::channel());
+    let take_and_return = move |mut batch| take(&mut batch).map(|()| drop(returner.send(batch)));
     std::thread::scope(|scope| {
-        let taker = scope.spawn(|| batches.into_iter().try_for_each(take));
-        let (mut batch, mut goes_on) = (Batch::new(), true);
+        let taker = scope.spawn(|| batches.into_iter().try_for_each(take_and_return));
+        let (mut batch, mut goes_on) = (Batch::default(), true);
         while goes_on {
             goes_on = capture.step(&mut |found| batch.add(found, detail));
             let is_full = batch.items.len() >= MESSAGES || batch.octets.len() >= OCTETS;
             if !batch.items.is_empty() && (is_full || !goes_on || capture.may_wait()) {
-                goes_on &= sender.send(std::mem::replace(&mut batch, Batch::new())).is_ok();
+                goes_on &= sender.send(batch).is_ok();
+                batch = returned.try_recv().map(Batch::emptied).unwrap_or_default();
             }
         }
         drop(sender);

@@ -351,7 +351,7 @@ pub struct Bundle(Vec<u8>);
 
 impl Bundle {
     pub fn new(Header { source, destination, tag }: Header) -> Self {
-        let mut octets = Vec::with_capacity(1280);
+        let mut octets = Vec::with_capacity(2048);
         octets.extend([source, destination].map(u16::to_be_bytes).as_flattened());
         octets.extend([tag.0, 0].map(u32::to_be_bytes).as_flattened());
         Self(octets)

@@ -132,12 +132,21 @@ fn value(tree: &Tree, out: &mut String) {
     }
 }
 
+/// Whether it is all printable ASCII that needs no escape. Most texts are too short for the compiler's
+/// own wide loop, so it goes by eights, of which the last may overlap.
+fn is_plain(text: &[u8]) -> bool {
+    let one = |byte: u8| (b' '..=b'~').contains(&byte) & (byte != b'"') & (byte != b'\\');
+    let eight = |bytes: &[u8; 8]| bytes.iter().fold(true, |all, &byte| all & one(byte));
+    match text.last_chunk() {
+        Some(last) => eight(last) && text.as_chunks().0.iter().all(eight),
+        None => text.iter().all(|&byte| one(byte)),
+    }
+}
+
 /// Also escapes the characters that JSON allows, but a terminal would obey.
 fn string(text: &str, out: &mut String) {
-    let is_plain = |byte: u8| (b' '..=b'~').contains(&byte) & (byte != b'"') & (byte != b'\\');
     out.push('"');
-    // With no early exit, the compiler tests many octets at once.
-    if text.bytes().fold(true, |all, byte| all & is_plain(byte)) {
+    if is_plain(text.as_bytes()) {
         out.push_str(text);
     } else {
         out.extend(text.chars().map(|character| match character.to_string() {
@@ -147,4 +156,24 @@ fn string(text: &str, out: &mut String) {
         }));
     }
     out.push('"');
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_character_is_escaped_wherever_it_stands() {
+        for (before, after) in (0..20).flat_map(|before| (0..10).map(move |after| (before, after)))
+        {
+            for (character, escaped) in
+                [('"', r#"\""#), ('\\', r"\\"), ('\x1b', r"\u001b"), ('\x7f', r"\u007f")]
+            {
+                let (before, after, mut out) =
+                    ("a".repeat(before), "z".repeat(after), String::new());
+                string(&format!("{before}{character}{after}"), &mut out);
+                assert_eq!(out, format!("\"{before}{escaped}{after}\""));
+            }
+        }
+    }
 }

@@ -100,10 +100,9 @@ fn decode(args: &Args, path: &Path, mut capture: Capture) -> Outcome {
     }
     let mut dissector = dissector.restart(printer.form.detail());
     let mut faults = Faults::default();
-    let read = ahead::read(&mut capture, printer.form.detail(), |mut batch| {
-        batch.for_each(|found| match found {
-            Ok((pdu, reading)) => dissector
-                .dissect_read(pdu, reading, |record, dissector| printer.add(&record, dissector)),
+    let read = ahead::read(&mut capture, printer.form.detail(), |batch| {
+        batch.dissect(&mut dissector, |found| match found {
+            Ok((record, dissector)) => printer.add(record, dissector),
             Err(fault) => faults.report(fault),
         });
         printer.flush()

@@ -4,6 +4,8 @@
 //! `{"E-RABItem": {...}}`. A criticality is shown only where it is not the standard's, and an
 //! IE's octets only where they are not the ones that its value gives.
 
+use std::cell::RefCell;
+
 use anyhow::{Context, Result, anyhow};
 use oxirush_s1ap::aper::json::{self, Tree as _, Value as Json};
 use oxirush_s1ap::aper::protocol::Ie;
@@ -60,7 +62,11 @@ pub fn add_ie(
     field: &ProtocolIEField<'_>,
 ) -> Option<String> {
     let (id, criticality, mut flaws) = (field.id.0, word(field.criticality), Flaws::default());
-    fields.add(name(id), value(id, &field.value, 0, &mut flaws));
+    let shown = match id {
+        ie::TAI::ID | ie::EUTRAN_CGI::ID => place(id, &field.value, &mut flaws),
+        _ => value(id, &field.value, 0, &mut flaws),
+    };
+    fields.add(name(id), shown);
     if flaws.is_inexact {
         fields.add(format!("{} {OCTETS}", name(id)), Tree::hex(&field.value));
     }
@@ -86,6 +92,26 @@ struct Flaws {
     problem: Option<String>,
     /// It decodes, but is not encoded in the one right way.
     is_inexact: bool,
+}
+
+/// The value of an area or a cell. Nearly every uplink message has both, they are slow to read, and
+/// a capture has few of them, so the last are kept.
+fn place(id: u16, octets: &[u8], flaws: &mut Flaws) -> Tree {
+    thread_local! {
+        static LAST: RefCell<Vec<(u16, Vec<u8>, Tree)>> = RefCell::default();
+    }
+    LAST.with_borrow_mut(|last| {
+        if let Some((.., shown)) = last.iter().find(|known| (known.0, &known.1[..]) == (id, octets))
+        {
+            return shown.clone();
+        }
+        let shown = value(id, octets, 0, flaws);
+        if flaws.problem.is_none() && !flaws.is_inexact {
+            last.truncate(15);
+            last.insert(0, (id, octets.to_vec(), shown.clone()));
+        }
+        shown
+    })
 }
 
 fn value(id: u16, octets: &[u8], depth: usize, flaws: &mut Flaws) -> Tree {
