@@ -81,7 +81,8 @@ pub fn json(text: &[u8]) {
 /// What a peer sends to a listener and to an association that has much to send. Each packet is an
 /// octet of delay, one of length, and its chunks.
 pub fn sctp(mut input: &[u8]) {
-    let config = sctp::Config { ppid: 18, outbound_streams: 2, inbound_streams: 2 };
+    let config =
+        sctp::Config { ppid: 18, outbound_streams: 2, inbound_streams: 2, mtu: sctp::LEAST_MTU };
     let (tag, first_tsn, from) = (Tag(1), Tsn(0), ([127, 0, 0, 1], 9899).into());
     let init = Init { tag, window: 9000, outbound_streams: 2, inbound_streams: 2, first_tsn };
     let (header, mut now) = (Header { source: 1, destination: 1, tag }, Time::EPOCH);

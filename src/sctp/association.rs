@@ -7,7 +7,7 @@ use super::handshake::{Terms, introduce, is_acceptable};
 use super::receiver::Receiver;
 use super::round_trip::RoundTrip;
 use super::sender::Sender;
-use super::{Config, End, MTU, Message};
+use super::{Config, End, LEAST_MTU, Message};
 use crate::codec::sctp::{Bundle, Chunk, Header, Init, Packet, Parameter, Tag};
 use crate::time::{Rng, Time};
 
@@ -32,7 +32,7 @@ enum State {
 
 pub struct Association {
     state: State,
-    ppid: u32,
+    config: Config,
     ours: Init,
     /// That of our packets, with the peer's tag.
     header: Header,
@@ -66,11 +66,11 @@ impl Association {
         this
     }
 
-    fn new(Config { ppid, .. }: Config, header: Header, ours: &Init, theirs: &Init) -> Self {
-        let (sender, receiver) = halves(ppid, ours, theirs);
+    fn new(config: Config, header: Header, ours: &Init, theirs: &Init) -> Self {
+        let (sender, receiver) = halves(config, ours, theirs);
         Self {
             state: State::Established,
-            ppid,
+            config,
             ours: *ours,
             header,
             sender,
@@ -271,7 +271,7 @@ impl Association {
     }
 
     fn report(&self, kind: u16, value: &[u8]) -> Option<Vec<u8>> {
-        let fits = value.len() < MTU / 2 && self.state != State::CookieWait;
+        let fits = value.len() < LEAST_MTU / 2 && self.state != State::CookieWait;
         fits.then(|| Bundle::of(self.header, &Chunk::Error(vec![Parameter { kind, value }])))
     }
 
@@ -284,7 +284,7 @@ impl Association {
                     return self.abort(End::Violation("an unusable INIT ACK"));
                 };
                 self.header.tag = theirs.tag;
-                (self.sender, self.receiver) = halves(self.ppid, &self.ours, theirs);
+                (self.sender, self.receiver) = halves(self.config, &self.ours, theirs);
                 self.enter(now, State::CookieEchoed(cookie.value.to_vec()));
             }
             (Chunk::CookieAck, State::CookieEchoed(_)) => self.enter(now, State::Established),
@@ -326,7 +326,7 @@ impl Association {
     }
 }
 
-fn halves(ppid: u32, ours: &Init, theirs: &Init) -> (Sender, Receiver) {
+fn halves(config: Config, ours: &Init, theirs: &Init) -> (Sender, Receiver) {
     let inbound = ours.inbound_streams.min(theirs.outbound_streams);
-    (Sender::new(ppid, ours, theirs), Receiver::new(theirs.first_tsn, inbound))
+    (Sender::new(config, ours, theirs), Receiver::new(theirs.first_tsn, inbound))
 }

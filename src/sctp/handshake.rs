@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use rand::RngExt;
 
-use super::{Config, MTU, WINDOW};
+use super::{Config, LEAST_MTU, WINDOW};
 use crate::codec::Reader;
 use crate::codec::sctp::{Bundle, Chunk, Header, Init, Packet, Parameter, Tag, Tsn};
 use crate::crypto::keyed_hash;
@@ -106,7 +106,7 @@ fn to_report(parameters: &[Parameter]) -> Vec<Vec<u8>> {
     // The base protocol's are about other addresses and the cookie's life, and can be passed over.
     for parameter in parameters.iter().filter(|it| !matches!(it.kind, 5 | 6 | 9 | 11 | 12)) {
         size += 12 + parameter.value.len();
-        if parameter.kind & 0x4000 != 0 && size < MTU / 2 {
+        if parameter.kind & 0x4000 != 0 && size < LEAST_MTU / 2 {
             reports.push(parameter.encode());
         }
         if parameter.kind & 0x8000 == 0 {

@@ -20,7 +20,7 @@ pub use self::handshake::{Acceptor, Terms, refusal};
 /// A longer message ends the association that brings it.
 pub const MAX_MESSAGE: usize = 65_536;
 /// What the least MTU of IPv6 leaves after IP and UDP.
-const MTU: usize = 1232;
+pub const LEAST_MTU: usize = 1232;
 /// The octets that a peer may send beyond those that the application has taken.
 const WINDOW: usize = 1 << 20;
 
@@ -32,6 +32,8 @@ pub struct Config {
     pub outbound_streams: u16,
     /// The most that the peer may send on.
     pub inbound_streams: u16,
+    /// The longest packet that the path is known to carry, at least [`LEAST_MTU`].
+    pub mtu: usize,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

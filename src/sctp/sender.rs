@@ -6,11 +6,12 @@ use std::collections::VecDeque;
 use bytes::Bytes;
 
 use super::round_trip::RoundTrip;
-use super::{MTU, Message};
+use super::{Config, Message};
 use crate::codec::sctp::{Bundle, Chunk, Data, Init, Sack, Tsn, data_size, longest_payload};
 use crate::time::Time;
 
-const LEAST_WINDOW: usize = 4 * MTU;
+/// The packets that a path is taken to hold, at the start and after a loss.
+const LEAST_PACKETS: usize = 4;
 /// The chunks that may await a cumulative acknowledgement, whatever window the peer claims.
 const MOST_SENT: usize = 8192;
 /// How many SACKs must pass a chunk over before it counts as lost.
@@ -45,6 +46,7 @@ impl Sent {
 
 /// How much the path is thought to hold (7.2).
 struct Congestion {
+    mtu: usize,
     window: usize,
     threshold: usize,
     /// What has been acknowledged towards the next step above the threshold.
@@ -56,17 +58,17 @@ struct Congestion {
 impl Congestion {
     fn acknowledged(&mut self, size: usize) {
         if self.window <= self.threshold {
-            self.window += size.min(2 * MTU);
+            self.window += size.min(2 * self.mtu);
         } else {
             self.credit += size;
             if let Some(left) = self.credit.checked_sub(self.window) {
-                (self.credit, self.window) = (left, self.window + MTU);
+                (self.credit, self.window) = (left, self.window + self.mtu);
             }
         }
     }
 
     fn halve(&mut self) {
-        self.threshold = (self.window / 2).max(LEAST_WINDOW);
+        self.threshold = (self.window / 2).max(LEAST_PACKETS * self.mtu);
         (self.window, self.credit) = (self.threshold, 0);
     }
 }
@@ -98,7 +100,7 @@ pub struct Sender {
 }
 
 impl Sender {
-    pub fn new(ppid: u32, ours: &Init, theirs: &Init) -> Self {
+    pub fn new(Config { ppid, mtu, .. }: Config, ours: &Init, theirs: &Init) -> Self {
         let peer_window = theirs.window as usize;
         Self {
             ppid,
@@ -114,7 +116,8 @@ impl Sender {
             may_hurry: false,
             peer_window,
             congestion: Congestion {
-                window: LEAST_WINDOW,
+                mtu,
+                window: LEAST_PACKETS * mtu,
                 threshold: peer_window,
                 credit: 0,
                 recovery: None,
@@ -147,7 +150,7 @@ impl Sender {
         let (sequence, mut is_first) = (std::mem::replace(next, next.wrapping_add(1)), true);
         self.unsent_size += octets.len();
         while !octets.is_empty() {
-            let payload = octets.split_to(octets.len().min(longest_payload(MTU)));
+            let payload = octets.split_to(octets.len().min(longest_payload(self.congestion.mtu)));
             let (tsn, ppid, is_last) = (self.next_tsn, self.ppid, octets.is_empty());
             self.unsent.push_back(Data {
                 tsn,
@@ -180,8 +183,9 @@ impl Sender {
 
     /// Adds the lost chunks that fit, and then new ones.
     pub fn fill(&mut self, now: Time, round_trip: &RoundTrip, packet: &mut Bundle) {
+        let mtu = self.congestion.mtu;
         let add = |packet: &mut Bundle, data: &Data<Bytes>| {
-            let fits = packet.size() + data_size(data.payload.len()) <= MTU;
+            let fits = packet.size() + data_size(data.payload.len()) <= mtu;
             fits.then(|| packet.add(&Chunk::Data(data.with(&data.payload[..])))).is_some()
         };
         let is_lost = |sent: &&mut Sent| sent.fate == Fate::Lost;
@@ -280,7 +284,7 @@ impl Sender {
     pub fn handle_timeout(&mut self) {
         if !self.is_probing() {
             self.congestion.halve();
-            (self.congestion.window, self.congestion.recovery) = (MTU, None);
+            (self.congestion.window, self.congestion.recovery) = (self.congestion.mtu, None);
         }
         self.give_up_flight();
     }

@@ -11,7 +11,7 @@ use crate::codec::sctp::{Bundle, Chunk, Data, Header, Init, Packet, Parameter, S
 use crate::testing::seeded;
 use crate::time::{Rng, Time};
 
-const CONFIG: Config = Config { ppid: 18, outbound_streams: 4, inbound_streams: 4 };
+const CONFIG: Config = Config { ppid: 18, outbound_streams: 4, inbound_streams: 4, mtu: LEAST_MTU };
 const FROM: SocketAddr = SocketAddr::V4(SocketAddrV4::new(Ipv4Addr::LOCALHOST, 9899));
 /// `dcsctp` uses it at both ends.
 const PORT: u16 = 5000;
@@ -59,7 +59,7 @@ impl Party for Ours {
             self.2.extend(std::iter::from_fn(|| it.poll_packet(now)));
             assert!(it.poll_timeout().is_none_or(|deadline| deadline > now));
         }
-        assert!(self.2.iter().all(|packet| packet.len() <= MTU));
+        assert!(self.2.iter().all(|packet| packet.len() <= LEAST_MTU));
         std::mem::take(&mut self.2)
     }
 

@@ -277,6 +277,6 @@ async fn udp_carries_messages_to_and_from_usrsctp() {
     let _running = Running::start(&mut script);
     let association = mme.up().await;
     assert_eq!(mme.message().await, (1, "hello".into()));
-    association.send(1, vec![7; 5000]).unwrap();
-    assert_eq!(mme.message().await.1, [&[7; 5000][..], &S1AP.to_be_bytes()].concat());
+    association.send(1, vec![7; 8900]).unwrap();
+    assert_eq!(mme.message().await.1, [&[7; 8900][..], &S1AP.to_be_bytes()].concat());
 }

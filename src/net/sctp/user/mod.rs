@@ -22,8 +22,12 @@ use crate::time::Time;
 /// The packets that may wait for one association's task. More are lost, and SCTP repeats them.
 const MAX_PACKETS: usize = 1024;
 
-fn settings(Config { ppid, inbound_streams, .. }: Config) -> sctp::Config {
-    sctp::Config { ppid, outbound_streams: STREAMS, inbound_streams }
+/// On loopback, longer packets spare system calls.
+const LOOPBACK_MTU: usize = 8192;
+
+fn settings(Config { ppid, inbound_streams, address, .. }: Config) -> sctp::Config {
+    let mtu = if address.ip().is_loopback() { LOOPBACK_MTU } else { sctp::LEAST_MTU };
+    sctp::Config { ppid, outbound_streams: STREAMS, inbound_streams, mtu }
 }
 
 pub fn listen<E: Sink>(
