@@ -1,4 +1,4 @@
-/// Messages are many small values with short lives, which it serves in half of glibc's time.
+/// Messages are many small values with short lives, which is what it is made for.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 

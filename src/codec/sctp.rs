@@ -157,7 +157,7 @@ impl<'a> Parameter<'a> {
 
     pub fn encode(&self) -> Vec<u8> {
         let mut out = Vec::new();
-        write_item(&mut out, self.kind.to_be_bytes(), |out| out.extend(self.value));
+        Self::write_all(&[*self], &mut out);
         out
     }
 

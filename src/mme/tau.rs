@@ -3,8 +3,7 @@
 use bytes::Bytes;
 
 use super::admission::{Admission, Admitted, Claim, Goal};
-use super::ue::Capabilities;
-use super::ue::State;
+use super::ue::{Capabilities, State};
 use super::{Handled, Ignored, Mme};
 use crate::codec::nas::{
     self, EmmCause, TaiList, TrackingAreaUpdateRequest, UpdateKind, UpdateResult,

@@ -148,7 +148,8 @@ impl<'a> Puppet<'a> {
     async fn step(&mut self) -> &mut Self {
         self.send().await;
         let mut answer = [0; 1500];
-        let length = self.udp.recv(&mut answer).await.unwrap();
+        let received = tokio::time::timeout(Duration::from_secs(60), self.udp.recv(&mut answer));
+        let length = received.await.unwrap().unwrap();
         self.sctp.handle_input(&answer[..length]);
         self
     }

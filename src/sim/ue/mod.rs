@@ -212,7 +212,10 @@ impl Ue {
 
     pub(super) fn poll_output(&mut self) -> Option<Output> {
         // Of a million UEs few have anything to say, so none keeps the room for it.
-        self.outputs.pop_front().or_else(|| std::mem::take(&mut self.outputs).pop_front())
+        if self.outputs.is_empty() {
+            self.outputs.shrink_to_fit();
+        }
+        self.outputs.pop_front()
     }
 
     /// Starts a connection with its first message.
